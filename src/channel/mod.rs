@@ -1,0 +1,5 @@
+//! Radio channels: paths and taps, the delay-Doppler relation, fading and radio impairments.
+
+mod path;
+
+pub use path::Path;

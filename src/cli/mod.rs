@@ -1,0 +1,84 @@
+//! Arguments and the terminal: a file per command.
+
+mod interrupt;
+mod units;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use otfs::waveform::Profile;
+use otfs::{Error, InstructionSet, Result};
+
+/// A real-time OTFS modem for software-defined radios
+#[derive(Parser)]
+#[command(name = "otfs", version, after_help = EXIT_STATUS)]
+struct Arguments {
+    /// The waveform: paper, wide, narrow or a TOML file
+    #[arg(
+        long,
+        global = true,
+        default_value = "paper",
+        value_name = "NAME|FILE",
+        help_heading = "Common options"
+    )]
+    profile: PathBuf,
+    /// Use avx512, avx2 or baseline instructions instead of the CPU's best
+    #[arg(
+        long,
+        global = true,
+        env = "OTFS_SIMD",
+        value_name = "SET",
+        help_heading = "Common options"
+    )]
+    simd: Option<InstructionSet>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wrong usage, \
+    3 frames were lost or none was found.";
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// How a command that ran to its end turned out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    Complete,
+    /// Frames were lost, or none was found.
+    Incomplete,
+}
+
+pub fn run() -> ExitCode {
+    let arguments = Arguments::parse();
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_max_level(tracing::Level::WARN)
+        .log_internal_errors(false)
+        .without_time()
+        .with_target(false)
+        .init();
+    match execute(arguments) {
+        Ok(Outcome::Complete) => ExitCode::SUCCESS,
+        Ok(Outcome::Incomplete) => ExitCode::from(3),
+        Err(error) => {
+            say(format_args!("error: {error}"));
+            ExitCode::from(if matches!(error, Error::Setting(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+fn execute(arguments: Arguments) -> Result<Outcome> {
+    if let Some(set) = arguments.simd {
+        set.force()?;
+    }
+    let profile = Profile::load(&arguments.profile)?;
+    match arguments.command {}
+}
+
+/// Prints a line for people. Unlike `eprintln!`, it survives a closed standard error.
+fn say(line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{}", otfs::text::printable(&line.to_string()));
+}

@@ -1,0 +1,49 @@
+//! Numbers as people type them.
+
+/// Parses a frequency or rate: `2450000000`, `2.45e9`, `2.45G`, `2450MHz` or `3.84MS/s`.
+pub fn hertz(text: &str) -> Result<f64, String> {
+    let lower = text.trim().to_ascii_lowercase();
+    let bare =
+        ["hz", "s/s", "sps"].iter().find_map(|unit| lower.strip_suffix(unit)).unwrap_or(&lower);
+    // Going through the text keeps 2.45G exact, which a multiplication would not.
+    let scaled = [('k', "e3"), ('m', "e6"), ('g', "e9")].iter().find_map(|(prefix, exponent)| {
+        Some(format!("{}{exponent}", bare.strip_suffix(*prefix)?.trim_end()))
+    });
+    number(scaled.as_deref().unwrap_or(bare))
+        .map_err(|_| "write it like 2450000000, 2.45e9, 2.45G or 2450MHz".into())
+}
+
+/// Parses a finite number.
+pub fn number(text: &str) -> Result<f64, String> {
+    let value = text.trim().parse().ok().filter(|value: &f64| value.is_finite());
+    value.ok_or_else(|| "it must be a finite number, like 7 or 7.5".into())
+}
+
+/// Parses a finite number that is not below zero.
+pub fn non_negative(text: &str) -> Result<f64, String> {
+    number(text).and_then(|value| {
+        if value < 0.0 { Err("it must not be negative".into()) } else { Ok(value) }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_gives_the_same_frequency() {
+        for text in
+            ["2450000000", "2.45e9", "2.45G", "2450MHz", "2450 mhz", "2450000kHz", "2450MS/s"]
+        {
+            assert_eq!(hertz(text), Ok(2.45e9), "{text}");
+        }
+        assert_eq!(hertz("-120k"), Ok(-120e3));
+    }
+
+    #[test]
+    fn what_is_no_frequency_is_refused() {
+        for text in ["", "G", "nan", "inf", "2,45G", "1e999", "5 parsecs"] {
+            assert!(hertz(text).is_err(), "{text}");
+        }
+    }
+}

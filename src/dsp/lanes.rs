@@ -1,0 +1,196 @@
+//! Sixteen real or complex numbers at a time: in memory, and in registers.
+
+use std::ops::{Add, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable};
+use fearless_simd::{f32x16, i32x16, prelude::*};
+use num_complex::Complex32;
+
+/// Numbers per vector. Narrower CPUs use several registers for one.
+pub(crate) const LANES: usize = 16;
+
+/// Sixteen real numbers on one cache line.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Reals(pub [f32; LANES]);
+
+impl Reals {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f32x16<S> {
+        f32x16::load_array_ref(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, value: f32x16<S>) {
+        value.store_array(&mut self.0);
+    }
+}
+
+/// Sixteen complex numbers, real and imaginary parts apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Lanes {
+    pub re: Reals,
+    pub im: Reals,
+}
+
+impl Lanes {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> Vector<S> {
+        Vector { re: self.re.load(simd), im: self.im.load(simd) }
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, value: Vector<S>) {
+        self.re.store(value.re);
+        self.im.store(value.im);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Complex32 {
+        Complex32::new(self.re.0[lane], self.im.0[lane])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, value: Complex32) {
+        self.re.0[lane] = value.re;
+        self.im.0[lane] = value.im;
+    }
+}
+
+/// [`Lanes`] in registers.
+#[derive(Clone, Copy)]
+pub(crate) struct Vector<S: Simd> {
+    pub re: f32x16<S>,
+    pub im: f32x16<S>,
+}
+
+impl<S: Simd> Vector<S> {
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self::splat(simd, Complex32::ZERO)
+    }
+
+    #[inline(always)]
+    pub fn splat(simd: S, value: Complex32) -> Self {
+        Self { re: f32x16::splat(simd, value.re), im: f32x16::splat(simd, value.im) }
+    }
+
+    /// Loads the first sixteen of `samples`.
+    #[inline(always)]
+    pub fn from_samples(simd: S, samples: &[Complex32]) -> Self {
+        let (low, high) = bytemuck::cast_slice(&samples[..LANES]).split_at(LANES);
+        let (re, im) = f32x16::from_slice(simd, low).deinterleave(f32x16::from_slice(simd, high));
+        Self { re, im }
+    }
+
+    /// Overwrites the first sixteen of `samples`.
+    #[inline(always)]
+    pub fn store_samples(self, samples: &mut [Complex32]) {
+        let (low, high) = bytemuck::cast_slice_mut(&mut samples[..LANES]).split_at_mut(LANES);
+        let (first, second) = self.re.interleave(self.im);
+        first.store_slice(low);
+        second.store_slice(high);
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: -self.im }
+    }
+
+    #[inline(always)]
+    pub fn norm_sqr(self) -> f32x16<S> {
+        self.re.mul_add(self.re, self.im * self.im)
+    }
+
+    #[inline(always)]
+    pub fn scale(self, factor: f32x16<S>) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// `self + a * factor`
+    #[inline(always)]
+    pub fn add_scaled(self, a: Self, factor: f32x16<S>) -> Self {
+        Self { re: a.re.mul_add(factor, self.re), im: a.im.mul_add(factor, self.im) }
+    }
+
+    /// `self + a * b`
+    #[inline(always)]
+    pub fn add_product(self, a: Self, b: Self) -> Self {
+        Self {
+            re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
+            im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
+        }
+    }
+
+    /// `self - a * b`
+    #[inline(always)]
+    pub fn sub_product(self, a: Self, b: Self) -> Self {
+        self.add_product(Self { re: -a.re, im: -a.im }, b)
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> Complex32 {
+        Complex32::new(self.re.reduce_sum(), self.im.reduce_sum())
+    }
+}
+
+impl<S: Simd> Add for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<S: Simd> Sub for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<S: Simd> Mul for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            re: self.re.mul_sub(other.re, self.im * other.im),
+            im: self.re.mul_add(other.im, self.im * other.re),
+        }
+    }
+}
+
+/// `e^x` for `x <= 0`, to five digits. It stays above 1e-18, clear of slow subnormal numbers.
+#[inline(always)]
+pub(crate) fn exp_negative<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    // Adding 1.5 * 2^23 leaves the nearest integer in the low bits of the mantissa.
+    const ROUNDER: f32 = 12_582_912.0;
+    let octaves = x.max(-40.0) * std::f32::consts::LOG2_E;
+    let shifted = octaves + ROUNDER;
+    let rest = octaves - (shifted - ROUNDER);
+    let power = rest.mul_add(0.009_666_368, 0.055_921_976).mul_add(rest, 0.240_223_49);
+    let power = power.mul_add(rest, 0.693_121_03).mul_add(rest, 1.0);
+    (power.bitcast::<i32x16<S>>() + (shifted.bitcast::<i32x16<S>>() << 23)).bitcast()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::{on_every_instruction_set, vectorized};
+
+    #[test]
+    fn the_exponential_matches_the_standard_library() {
+        on_every_instruction_set(|| {
+            for step in 0..4000 {
+                let x = step as f32 * -0.01;
+                let found = vectorized!(simd => exp_negative(f32x16::splat(simd, x))[3]);
+                assert!((found / x.exp() - 1.0).abs() < 3e-5, "e^{x} gave {found}");
+            }
+        });
+    }
+}

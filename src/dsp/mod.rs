@@ -1,0 +1,11 @@
+//! Filters, mixers and SIMD helpers. Blocks take slices and know nothing of threads or files.
+
+pub(crate) mod lanes;
+pub(crate) mod pulse;
+pub(crate) mod simd;
+
+/// `e^(j·radians)`. The angle is in double precision, since it may be many turns.
+pub(crate) fn phasor(radians: f64) -> num_complex::Complex32 {
+    let (sin, cos) = radians.sin_cos();
+    num_complex::Complex32::new(cos as f32, sin as f32)
+}

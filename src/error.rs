@@ -1,0 +1,62 @@
+//! The library's one error type.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+/// What went wrong. Each message names the cause and, where there is one, the remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting that cannot work.
+    #[error("{0}")]
+    Setting(String),
+    /// A file or stream whose content cannot be used.
+    #[error("{0}")]
+    Input(String),
+    /// A radio or its driver failed.
+    #[error("{0}")]
+    Radio(String),
+    /// The operating system refused a read or a write.
+    #[error("{action}: {source}{}", remedy(source))]
+    Io {
+        /// What was being tried, as in "cannot read x.cf32".
+        action: String,
+        /// The system's reason.
+        source: std::io::Error,
+    },
+}
+
+/// A result whose error is [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    /// Wraps a system error with the action that failed.
+    pub fn io(action: impl Into<String>, source: std::io::Error) -> Self {
+        Self::Io { action: action.into(), source }
+    }
+}
+
+fn remedy(error: &std::io::Error) -> &'static str {
+    use std::io::ErrorKind;
+    match error.kind() {
+        ErrorKind::NotFound => "; check the path",
+        ErrorKind::PermissionDenied => "; check the permissions",
+        ErrorKind::IsADirectory => "; name a file",
+        ErrorKind::StorageFull => "; the disk is full, so free some space or write elsewhere",
+        ErrorKind::BrokenPipe => "; the program reading the pipe has closed it",
+        _ => "",
+    }
+}
+
+/// Refuses a setting that lies outside `range`, or is not a number.
+pub(crate) fn within<T: PartialOrd + Display>(
+    name: &str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<()> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    let (low, high) = range.into_inner();
+    Err(Error::Setting(format!("{name} is {value}, but must be from {low} to {high}")))
+}

@@ -1,0 +1,100 @@
+//! What every source and sink of samples offers.
+
+use num_complex::Complex32;
+
+use crate::Result;
+
+/// What is known of a source before reading it.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SourceInfo {
+    /// The rate of the samples that `read` returns.
+    pub sample_rate_hz: f64,
+    /// The rate of the recording or radio itself, before any resampling.
+    pub native_rate_hz: f64,
+    /// The radio frequency at the centre of the samples, if known.
+    pub centre_hz: Option<f64>,
+    /// A live source cannot wait: a reader that falls behind loses samples.
+    pub live: bool,
+    /// How many samples `read` will return, if known.
+    pub length_samples: Option<u64>,
+    /// What was assumed or found odd on opening, for the user to read.
+    pub notes: Vec<String>,
+}
+
+impl SourceInfo {
+    /// A source that can wait, of which only the rate is known.
+    pub fn new(sample_rate_hz: f64) -> Self {
+        Self { sample_rate_hz, native_rate_hz: sample_rate_hz, ..Self::default() }
+    }
+}
+
+/// The outcome of one read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reading {
+    /// This many samples were stored. Zero means none came in time: read again.
+    Samples(usize),
+    /// The next sample does not follow on from the last.
+    Gap {
+        /// How many are missing, if known.
+        lost_samples: Option<u64>,
+    },
+    /// There are no more.
+    End,
+}
+
+/// The level of everything read so far, measured before any filtering.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Levels {
+    /// Samples measured.
+    pub samples: u64,
+    /// Their summed power without DC, where full scale on one axis is 1.
+    pub energy: f64,
+    /// Samples at the limit of the converter.
+    pub clipped: u64,
+    /// Samples that were NaN or infinite, and were replaced by zero.
+    pub invalid: u64,
+}
+
+/// A stream of complex samples.
+pub trait SampleSource: Send {
+    /// Its rate and kind.
+    fn info(&self) -> &SourceInfo;
+
+    /// Stores what is available, without waiting for `samples` to fill.
+    fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading>;
+
+    /// Its level so far, if it measures that.
+    fn levels(&self) -> Levels {
+        Levels::default()
+    }
+}
+
+/// A labelled stretch of a recording.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Annotation<'a> {
+    /// Its first sample, counted as they were given to [`SampleSink::write`].
+    pub start_sample: u64,
+    /// Its length.
+    pub sample_count: u64,
+    /// What it is.
+    pub label: &'a str,
+}
+
+/// A destination for complex samples, where full scale on one axis is 1.
+pub trait SampleSink: Send {
+    /// Takes all of `samples`, waiting if it must.
+    fn write(&mut self, samples: &[Complex32]) -> Result<()>;
+
+    /// Sends on everything written so far, because nothing may follow for a while.
+    fn flush(&mut self) -> Result<()>;
+
+    /// Labels samples, if the format can. Calls come in order of their first sample.
+    fn annotate(&mut self, _annotation: Annotation<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Ends the stream, and returns once all of it is stored or on the air.
+    fn finish(&mut self) -> Result<()>;
+}

@@ -1,0 +1,154 @@
+//! The settings that both ends of a link must share.
+
+use std::fmt::Display;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::within;
+use crate::{Error, Result, text};
+
+/// Bounds every buffer that grows with the grid.
+const MAX_GRID_CELLS: usize = 1 << 20;
+const MAX_FILE_BYTES: u64 = 64 * 1024;
+
+/// A waveform. The default is [`Profile::paper`], and a file gives the fields that differ from it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Profile {
+    /// The paper's M: subcarriers, and symbols per time slot.
+    #[serde(alias = "m", alias = "M")]
+    pub delay_bins: usize,
+    /// The paper's N: time slots per frame.
+    #[serde(alias = "n", alias = "N")]
+    pub doppler_bins: usize,
+    /// Subcarrier spacing, which is also the rate of time slots.
+    pub spacing_hz: f64,
+    /// Roll-off of the root-raised-cosine filters.
+    pub rolloff: f64,
+    /// The paper's P: channel taps, one symbol apart. About six go to the pulse's own tails.
+    pub delay_window: usize,
+    /// The name of the detector to use when none is asked for.
+    pub detector: String,
+}
+
+impl Default for Profile {
+    fn default() -> Self {
+        Self::paper()
+    }
+}
+
+impl Profile {
+    /// The waveform of Ge et al., at 3.84 MS/s.
+    pub fn paper() -> Self {
+        Self {
+            delay_bins: 128,
+            doppler_bins: 32,
+            spacing_hz: 15e3,
+            rolloff: 0.4,
+            delay_window: 16,
+            detector: "s-tmp".into(),
+        }
+    }
+
+    /// 20 MS/s, the full rate of a HackRF.
+    pub fn wide() -> Self {
+        let detector = "ep".into();
+        Self { delay_bins: 256, spacing_hz: 39_062.5, delay_window: 32, detector, ..Self::paper() }
+    }
+
+    /// 1.92 MS/s, within reach of an RTL-SDR.
+    pub fn narrow() -> Self {
+        Self { spacing_hz: 7.5e3, delay_window: 12, ..Self::paper() }
+    }
+
+    /// A built-in profile by name, or a TOML file of at most 64 KiB.
+    pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
+        let path = name_or_path.as_ref();
+        match path.to_str().map(str::to_ascii_lowercase).as_deref() {
+            Some("paper") => return Ok(Self::paper()),
+            Some("wide") => return Ok(Self::wide()),
+            Some("narrow") => return Ok(Self::narrow()),
+            _ if path.extension().is_none() && !path.exists() => {
+                return Err(Error::Setting(format!(
+                    "unknown profile {path:?}; use paper, wide, narrow or a TOML file"
+                )));
+            }
+            _ => {}
+        }
+        let in_file =
+            |cause: &dyn Display| Error::Input(format!("profile {}: {cause}", path.display()));
+        let profile: Self =
+            toml::from_str(&text::read(path, MAX_FILE_BYTES)?).map_err(|error| in_file(&error))?;
+        profile.validate().map_err(|error| in_file(&error))?;
+        Ok(profile)
+    }
+
+    /// Refuses, by name, a field that is out of range.
+    pub fn validate(&self) -> Result<()> {
+        within("delay_bins (M)", self.delay_bins, 2..=8192)?;
+        within("doppler_bins (N)", self.doppler_bins, 1..=1024)?;
+        within("the grid size, delay_bins × doppler_bins,", self.cells(), 2..=MAX_GRID_CELLS)?;
+        within("spacing_hz", self.spacing_hz, 1.0..=1e7)?;
+        within("rolloff", self.rolloff, 0.05..=1.0)?;
+        within("delay_window", self.delay_window, 1..=self.delay_bins.min(128))
+    }
+
+    /// Symbols per second.
+    pub fn symbol_rate_hz(&self) -> f64 {
+        self.delay_bins as f64 * self.spacing_hz
+    }
+
+    /// The rate that the modem works at: two samples per symbol.
+    pub fn sample_rate_hz(&self) -> f64 {
+        2.0 * self.symbol_rate_hz()
+    }
+
+    /// The width of the signal's spectrum.
+    pub fn bandwidth_hz(&self) -> f64 {
+        (1.0 + self.rolloff) * self.symbol_rate_hz()
+    }
+
+    pub(crate) fn cells(&self) -> usize {
+        self.delay_bins * self.doppler_bins
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(content: &str) -> Result<Profile> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, content).unwrap();
+        Profile::load(&file)
+    }
+
+    #[test]
+    fn built_in_profiles_have_their_stated_rates() {
+        for (name, rate_hz) in [("paper", 3.84e6), ("wide", 20e6), ("narrow", 1.92e6)] {
+            assert_eq!(Profile::load(name).unwrap().sample_rate_hz(), rate_hz);
+        }
+    }
+
+    #[test]
+    fn a_file_changes_only_the_fields_it_names() {
+        let expected = Profile { delay_bins: 64, spacing_hz: 30e3, ..Profile::paper() };
+        assert_eq!(load("m = 64\nspacing_hz = 30000").unwrap(), expected);
+    }
+
+    #[test]
+    fn bad_fields_are_named() {
+        for (content, name) in [
+            ("roloff = 0.3", "roloff"),
+            ("rolloff = nan", "rolloff"),
+            ("m = 8192\nn = 1024", "grid size"),
+            ("delay_window = 0", "delay_window"),
+        ] {
+            let error = load(content).unwrap_err().to_string();
+            assert!(error.contains(name), "{error}");
+        }
+    }
+}
