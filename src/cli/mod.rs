@@ -1,5 +1,6 @@
 //! Arguments and the terminal: a file per command.
 
+mod channel_args;
 mod interrupt;
 mod units;
 

@@ -1,0 +1,226 @@
+//! Power delay profiles: the built-in ones and the user's own.
+
+use std::fmt::{self, Display};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::standard_models::{STANDARD_MODELS, Unit};
+use crate::error::within;
+use crate::{Error, Result, text};
+
+const MAX_FILE_BYTES: u64 = 64 * 1024;
+/// Simulation time grows with the paths, and no standard profile has more than 24.
+const MAX_PATHS: usize = 256;
+/// Ten milliseconds cover ionospheric channels.
+const MAX_DELAY_US: f64 = 10_000.0;
+/// The "long" delay spread of 3GPP TR 38.901 table 7.7.3-1.
+const DEFAULT_DELAY_SPREAD_S: f64 = 300e-9;
+/// TR 38.901 section 7.7.2 puts a line-of-sight ray at this share of the maximum Doppler shift.
+const LINE_OF_SIGHT_DOPPLER: f64 = 0.7;
+
+/// One path of a [`Model`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ModelPath {
+    pub delay_s: f64,
+    /// Mean power. The paths of a model sum to 1.
+    pub power: f64,
+    /// For a ray that does not fade, its share of the maximum Doppler shift.
+    pub steady_doppler: Option<f64>,
+}
+
+/// The delays and mean powers of a multipath channel. The default is [`Model::awgn`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Model {
+    name: String,
+    paths: Vec<ModelPath>,
+    /// The RMS delay spread that a `tdl-*` model is scaled to.
+    #[serde(skip)]
+    scaled_to_s: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ModelFile {
+    delays_us: Option<Vec<f64>>,
+    delays_ns: Option<Vec<f64>>,
+    powers_db: Vec<f64>,
+    #[serde(default)]
+    line_of_sight: bool,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self::awgn()
+    }
+}
+
+impl Model {
+    /// A cable: one path of gain 1, without delay, Doppler shift or fading.
+    pub fn awgn() -> Self {
+        let path = ModelPath { delay_s: 0.0, power: 1.0, steady_doppler: Some(0.0) };
+        Self { name: "awgn".into(), paths: vec![path], scaled_to_s: None }
+    }
+
+    /// A built-in model by name, or a TOML file of at most 64 KiB.
+    ///
+    /// The names are `awgn`, `flat`, `tu6`, `tu12`, `epa`, `eva`, `etu` and `tdl-a` to `tdl-e`. A
+    /// file has `delays_us` or `delays_ns`, `powers_db`, and optionally `line_of_sight = true`.
+    pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
+        let path = name_or_path.as_ref();
+        if let Some(model) = path.to_str().and_then(Self::built_in) {
+            return Ok(model);
+        }
+        if path.extension().is_none() && !path.exists() {
+            let names: Vec<&str> = STANDARD_MODELS.iter().map(|model| model.name).collect();
+            return Err(Error::Setting(format!(
+                "unknown channel model {path:?}; use awgn, {} or a TOML file",
+                names.join(", ")
+            )));
+        }
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        Self::parse(&name, &text::read(path, MAX_FILE_BYTES)?)
+            .map_err(|cause| Error::Input(format!("channel model {}: {cause}", path.display())))
+    }
+
+    /// Rayleigh paths with these delays and relative powers, at most 256 of them.
+    ///
+    /// With `line_of_sight`, the first path is a ray that does not fade.
+    pub fn new(
+        name: &str,
+        delays_us: &[f64],
+        powers_db: &[f64],
+        line_of_sight: bool,
+    ) -> Result<Self> {
+        if delays_us.len() != powers_db.len() {
+            return Err(Error::Setting(format!(
+                "there are {} delays but {} powers; give one of each per path",
+                delays_us.len(),
+                powers_db.len()
+            )));
+        }
+        within("the number of paths", delays_us.len(), 1..=MAX_PATHS)?;
+        for (&delay_us, &power_db) in delays_us.iter().zip(powers_db) {
+            within("a path's delay in µs", delay_us, 0.0..=MAX_DELAY_US)?;
+            within("a path's power in dB", power_db, -200.0..=200.0)?;
+        }
+        let linear = |power_db: &f64| 10f64.powf(power_db / 10.0);
+        let total: f64 = powers_db.iter().map(linear).sum();
+        let path = |(index, (delay_us, power_db)): (usize, (&f64, &f64))| ModelPath {
+            delay_s: delay_us * 1e-6,
+            power: linear(power_db) / total,
+            steady_doppler: (line_of_sight && index == 0).then_some(LINE_OF_SIGHT_DOPPLER),
+        };
+        let paths = delays_us.iter().zip(powers_db).enumerate().map(path).collect();
+        Ok(Self { name: name.into(), paths, scaled_to_s: None })
+    }
+
+    /// Scales a `tdl-*` model to another RMS delay spread than the default of 300 ns.
+    pub fn with_delay_spread(mut self, spread_s: f64) -> Result<Self> {
+        let Some(old_s) = self.scaled_to_s else {
+            return Err(Error::Setting(format!(
+                "a delay spread applies only to tdl-a to tdl-e; the delays of {self} are fixed"
+            )));
+        };
+        within("the delay spread in ns", spread_s * 1e9, 0.1..=400_000.0)?;
+        for path in &mut self.paths {
+            path.delay_s *= spread_s / old_s;
+        }
+        Ok(Self { scaled_to_s: Some(spread_s), ..self })
+    }
+
+    /// The delay of the last path.
+    pub fn max_delay_s(&self) -> f64 {
+        self.paths.iter().map(|path| path.delay_s).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn paths(&self) -> &[ModelPath] {
+        &self.paths
+    }
+
+    fn built_in(name: &str) -> Option<Self> {
+        if name.eq_ignore_ascii_case("awgn") {
+            return Some(Self::awgn());
+        }
+        let table = STANDARD_MODELS.iter().find(|model| model.name.eq_ignore_ascii_case(name))?;
+        let (unit_us, scaled_to_s) = match table.unit {
+            Unit::Microseconds => (1.0, None),
+            Unit::Nanoseconds => (1e-3, None),
+            Unit::DelaySpreads => (DEFAULT_DELAY_SPREAD_S * 1e6, Some(DEFAULT_DELAY_SPREAD_S)),
+        };
+        let delays_us: Vec<f64> = table.delays.iter().map(|delay| delay * unit_us).collect();
+        let model = Self::new(table.name, &delays_us, table.powers_db, table.line_of_sight).ok()?;
+        Some(Self { scaled_to_s, ..model })
+    }
+
+    fn parse(name: &str, content: &str) -> std::result::Result<Self, Box<dyn std::error::Error>> {
+        let file: ModelFile = toml::from_str(content)?;
+        let delays_us = match (file.delays_us, file.delays_ns) {
+            (Some(delays_us), None) => delays_us,
+            (None, Some(delays_ns)) => delays_ns.iter().map(|delay| delay * 1e-3).collect(),
+            _ => return Err("give either delays_us or delays_ns".into()),
+        };
+        Ok(Self::new(name, &delays_us, &file.powers_db, file.line_of_sight)?)
+    }
+}
+
+impl Display for Model {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.scaled_to_s {
+            Some(spread_s) => write!(formatter, "{} ({:.0} ns)", self.name, spread_s * 1e9),
+            None => formatter.write_str(&self.name),
+        }
+    }
+}
+
+/// The largest Doppler shift that a speed causes at a carrier frequency.
+pub fn max_doppler_hz(speed_kmh: f64, carrier_hz: f64) -> f64 {
+    const LIGHT_M_PER_S: f64 = 299_792_458.0;
+    speed_kmh / 3.6 * carrier_hz / LIGHT_M_PER_S
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rms_spread_ns(model: &Model) -> f64 {
+        let moment = |order| -> f64 {
+            model.paths.iter().map(|path| path.power * (path.delay_s * 1e9).powi(order)).sum()
+        };
+        (moment(2) - moment(1).powi(2)).sqrt()
+    }
+
+    #[test]
+    fn built_in_models_have_their_published_delay_spreads() {
+        let fixed = [("epa", 43.0), ("eva", 357.0), ("etu", 991.0), ("tu6", 1060.0), ("TU12", 1e3)];
+        let scaled = ["tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"].map(|name| (name, 300.0));
+        for (name, spread_ns) in fixed.into_iter().chain(scaled) {
+            let found = rms_spread_ns(&Model::load(name).unwrap());
+            assert!((found / spread_ns - 1.0).abs() < 0.015, "{name}: {found} ns");
+        }
+    }
+
+    #[test]
+    fn only_tdl_models_take_a_delay_spread() {
+        let model = Model::load("tdl-c").unwrap().with_delay_spread(30e-9).unwrap();
+        assert!((rms_spread_ns(&model) - 30.0).abs() < 0.1);
+        assert!(Model::load("tu6").unwrap().with_delay_spread(30e-9).is_err());
+    }
+
+    #[test]
+    fn a_file_is_normalised_and_its_faults_are_named() {
+        let model = Model::parse("x", "delays_ns = [0, 500]\npowers_db = [7, 7]").unwrap();
+        assert!((rms_spread_ns(&model) - 250.0).abs() < 1e-6);
+        for (content, name) in [
+            ("delay_us = [0]\npowers_db = [0]", "delay_us"),
+            ("powers_db = [0]", "delays_us"),
+            ("delays_us = [0, 1]\npowers_db = [0]", "2 delays but 1 powers"),
+            ("delays_us = [-1]\npowers_db = [0]", "delay"),
+            ("delays_us = [1]\npowers_db = [nan]", "power"),
+            ("delays_us = []\npowers_db = []", "number of paths"),
+        ] {
+            let error = Model::parse("x", content).unwrap_err().to_string();
+            assert!(error.contains(name), "{error}");
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! The channel between two radios, for a stream of samples.
+
+use std::fmt::{self, Display};
+
+use num_complex::Complex32;
+
+use super::clock::Clock;
+use super::delay_line::Interpolator;
+use super::multipath::Multipath;
+use super::noise::{Purpose, random};
+use super::radio::Radio;
+use super::{Impairments, Model};
+use crate::Result;
+use crate::error::within;
+
+/// Samples per pass through the stages: few enough to stay in the first cache.
+const PIECE: usize = 1024;
+const SILENCE: [Complex32; PIECE] = [Complex32::ZERO; PIECE];
+/// In sample rates. Taps are linear over sixteen samples, which here leaves an error of -37 dB.
+const MAX_DOPPLER: f64 = 1.0 / 200.0;
+/// Bounds the delay line.
+const MAX_DELAY_SAMPLES: f64 = 1e6;
+
+/// What a [`Simulator`] does to a signal. The default leaves it as it is.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SimulatorSettings {
+    /// The paths.
+    pub model: Model,
+    /// The edge of each path's Jakes spectrum. At 0, the seed picks one still channel.
+    pub max_doppler_hz: f64,
+    /// Es/N0: `signal_power` over the noise power in a band of the symbol rate. `None` adds none.
+    pub snr_db: Option<f64>,
+    /// The input's mean power while transmitting, to which noise, DC and level refer.
+    pub signal_power: f64,
+    /// The radios' faults.
+    pub impairments: Impairments,
+    /// Picks the fading, the noise and the phase noise.
+    pub seed: u64,
+}
+
+impl Default for SimulatorSettings {
+    fn default() -> Self {
+        Self {
+            model: Model::awgn(),
+            max_doppler_hz: 0.0,
+            snr_db: None,
+            signal_power: 1.0,
+            impairments: Impairments::default(),
+            seed: 0,
+        }
+    }
+}
+
+impl Display for SimulatorSettings {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}, ", self.model)?;
+        if self.model != Model::awgn() {
+            write!(formatter, "maximum Doppler {:.0} Hz, ", self.max_doppler_hz)?;
+        }
+        match self.snr_db {
+            Some(snr_db) => write!(formatter, "SNR {snr_db} dB, ")?,
+            None => write!(formatter, "no noise, ")?,
+        }
+        write!(formatter, "{}, seed {}", self.impairments, self.seed)
+    }
+}
+
+/// Applies fading paths, noise and radio impairments to a stream.
+///
+/// The output depends on the settings and the input, but not on how the input is cut into chunks.
+/// A path without delay has none in the output. At two or more samples per symbol, fewer than 48
+/// samples wait for further input.
+pub struct Simulator {
+    multipath: Multipath,
+    clock: Option<Clock>,
+    radio: Radio,
+    piece: Vec<Complex32>,
+    clock_ratio: f64,
+    start_samples: usize,
+    taken: u64,
+    given: u64,
+}
+
+impl Simulator {
+    /// Refuses, by name, a setting that is out of range.
+    pub fn new(
+        settings: &SimulatorSettings,
+        sample_rate_hz: f64,
+        symbol_rate_hz: f64,
+    ) -> Result<Self> {
+        let SimulatorSettings { model, max_doppler_hz, impairments, .. } = settings;
+        within("the symbol rate in Hz", symbol_rate_hz, 1.0..=1e11)?;
+        within("the sample rate in Hz", sample_rate_hz, symbol_rate_hz..=1e12)?;
+        within("the maximum Doppler in Hz", *max_doppler_hz, 0.0..=sample_rate_hz * MAX_DOPPLER)?;
+        let delay_samples = (model.max_delay_s() * sample_rate_hz).round();
+        within("the longest delay in samples", delay_samples, 0.0..=MAX_DELAY_SAMPLES)?;
+        within("the SNR in dB", settings.snr_db.unwrap_or(0.0), -100.0..=200.0)?;
+        within("the signal power in dB", 10.0 * settings.signal_power.log10(), -300.0..=300.0)?;
+        impairments.validate(sample_rate_hz)?;
+
+        let interpolator = Interpolator::new(sample_rate_hz / symbol_rate_hz);
+        let fading = &mut random(settings.seed, Purpose::Fading);
+        let clock_ppm = impairments.clock_ppm;
+        Ok(Self {
+            multipath: Multipath::new(model, *max_doppler_hz, sample_rate_hz, interpolator, fading),
+            clock: (clock_ppm != 0.0).then(|| Clock::new(clock_ppm, interpolator)),
+            radio: Radio::new(settings, sample_rate_hz, symbol_rate_hz),
+            piece: Vec::with_capacity(2 * PIECE),
+            clock_ratio: 1.0 + clock_ppm * 1e-6,
+            start_samples: impairments.start_samples,
+            taken: 0,
+            given: 0,
+        })
+    }
+
+    /// Appends to `output` what the receiver hears.
+    pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        while self.start_samples > 0 {
+            let count = self.start_samples.min(PIECE);
+            self.pass(&SILENCE[..count], output);
+            self.start_samples -= count;
+        }
+        for piece in input.chunks(PIECE) {
+            self.pass(piece, output);
+        }
+    }
+
+    /// Ends the stream: appends the samples that were waiting, and the last echoes.
+    pub fn finish(&mut self, output: &mut Vec<Complex32>) {
+        self.process(&[], output);
+        let heard = self.taken + self.multipath.tail_samples();
+        let total = (heard as f64 * self.clock_ratio).ceil() as u64;
+        let end = output.len() + total.saturating_sub(self.given) as usize;
+        while output.len() < end {
+            self.pass(&SILENCE, output);
+        }
+        output.truncate(end);
+    }
+
+    fn pass(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        self.piece.clear();
+        self.multipath.process(input, &mut self.piece);
+        if let Some(clock) = &mut self.clock {
+            clock.process(&mut self.piece);
+        }
+        self.radio.process(&mut self.piece);
+        output.extend_from_slice(&self.piece);
+        self.taken += input.len() as u64;
+        self.given += self.piece.len() as u64;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::noise::gaussian;
+    use crate::dsp::simd::on_every_instruction_set;
+
+    #[test]
+    fn every_instruction_set_gives_the_same_output() {
+        let settings = SimulatorSettings {
+            model: Model::load("tdl-d").unwrap(),
+            max_doppler_hz: 1111.0,
+            snr_db: Some(10.0),
+            impairments: Impairments { bits: None, level_dbfs: None, ..Impairments::cheap(1) },
+            ..SimulatorSettings::default()
+        };
+        let mut source = random(1, Purpose::Noise);
+        let input: Vec<Complex32> = (0..5000).map(|_| gaussian(&mut source)).collect();
+        let mut plain = None;
+        on_every_instruction_set(|| {
+            let mut output = Vec::new();
+            Simulator::new(&settings, 3.84e6, 1.92e6).unwrap().process(&input, &mut output);
+            let plain = plain.get_or_insert_with(|| output.clone());
+            assert!(plain.iter().zip(&output).all(|(a, b)| (a - b).norm() < 1e-4));
+        });
+    }
+}

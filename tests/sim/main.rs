@@ -1,0 +1,3 @@
+//! The channel simulator and the experiments, against theory.
+
+mod simulator;
