@@ -2,6 +2,10 @@
 
 mod channel_args;
 mod interrupt;
+mod radio;
+mod sink;
+mod source;
+mod tone;
 mod units;
 
 use std::io::Write;
@@ -42,7 +46,10 @@ const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wron
     3 frames were lost or none was found.";
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Transmit a test tone
+    Tone(tone::Arguments),
+}
 
 /// How a command that ran to its end turned out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +83,9 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         set.force()?;
     }
     let profile = Profile::load(&arguments.profile)?;
-    match arguments.command {}
+    match arguments.command {
+        Command::Tone(arguments) => tone::run(&arguments, &profile),
+    }
 }
 
 /// Prints a line for people. Unlike `eprintln!`, it survives a closed standard error.

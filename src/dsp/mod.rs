@@ -1,7 +1,11 @@
 //! Filters, mixers and SIMD helpers. Blocks take slices and know nothing of threads or files.
 
+pub(crate) mod balancer;
 pub(crate) mod lanes;
+pub(crate) mod mixer;
+pub(crate) mod moments;
 pub(crate) mod pulse;
+pub(crate) mod resampler;
 pub(crate) mod simd;
 
 /// `e^(j·radians)`. The angle is in double precision, since it may be many turns.

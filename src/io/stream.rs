@@ -97,4 +97,9 @@ pub trait SampleSink: Send {
 
     /// Ends the stream, and returns once all of it is stored or on the air.
     fn finish(&mut self) -> Result<()>;
+
+    /// How often a radio ran out of samples in the middle of a transmission.
+    fn underruns(&self) -> u64 {
+        0
+    }
 }

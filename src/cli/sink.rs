@@ -1,0 +1,57 @@
+//! The arguments that say where samples go.
+
+use std::path::{Path, PathBuf};
+
+use otfs::Result;
+use otfs::io::{self, CaptureWriter, Conversion, Format, SampleSink, Upconverter, WriteOptions};
+use otfs::waveform::Profile;
+
+use super::radio::RadioArgs;
+use super::units;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Samples out")]
+pub struct SinkArgs {
+    /// A recording (.sigmf-meta, .sigmf, .wav, .cf32, .cs16, .cs8, ...), or - for standard output
+    #[arg(long, short, value_name = "CAPTURE")]
+    #[arg(required_unless_present = "radio", conflicts_with = "radio")]
+    pub out: Option<PathBuf>,
+    /// The recording's format, if not the one in its name: cf32, cs16, cs8, cu8, wav, ...
+    #[arg(long, conflicts_with = "radio")]
+    format: Option<Format>,
+    /// The sample rate of the recording or radio [default: the profile's, or the radio's best]
+    #[arg(long, value_name = "HZ", value_parser = units::hertz)]
+    rate: Option<f64>,
+    /// How far above the centre of the recording or radio to put the signal
+    #[arg(long, value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    offset: Option<f64>,
+    /// What to say of the recording in its SigMF metadata
+    #[arg(long, value_name = "TEXT", conflicts_with = "radio")]
+    description: Option<String>,
+    #[command(flatten)]
+    pub radio: RadioArgs,
+}
+
+impl SinkArgs {
+    /// Takes the signal centred and at the profile's rate. `--description` overrides `description`.
+    pub fn open(&self, profile: &Profile, description: &str) -> Result<Box<dyn SampleSink>> {
+        let Some(path) = &self.out else { return Err(super::radio::unsupported()) };
+        let mut conversion = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        conversion.offset_hz = self.offset.unwrap_or(0.0);
+        conversion.frequency_hz = self.radio.freq;
+        conversion.ppm = self.radio.ppm.unwrap_or(0.0);
+        let mut options = WriteOptions::new(self.rate.unwrap_or(profile.sample_rate_hz()));
+        options.format = self.format;
+        options.centre_hz = self.radio.freq.map(|hz| hz - conversion.offset_hz);
+        options.description = self.description.as_deref().unwrap_or(description).into();
+        // Checked first, so that a wrong rate leaves an existing file alone.
+        conversion.check(options.rate_hz)?;
+        let writer = CaptureWriter::create(path, &options)?;
+        Ok(Box::new(Upconverter::new(Box::new(writer), options.rate_hz, &conversion)?))
+    }
+
+    /// Refuses to write over `input`, where `-` is standard input.
+    pub fn refuse_overwrite(&self, input: &Path) -> Result<()> {
+        self.out.iter().try_for_each(|output| io::refuse_overwrite(input, output))
+    }
+}

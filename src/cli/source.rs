@@ -1,0 +1,97 @@
+//! The arguments that say where samples come from.
+
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use otfs::Result;
+use otfs::io::{
+    self, CaptureReader, CaptureWriter, Conversion, Downconverter, Excerpt, Format, ReadOptions,
+    Recorder, SampleSource, WriteOptions,
+};
+use otfs::waveform::Profile;
+
+use super::radio::RadioArgs;
+use super::units;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Samples in")]
+pub struct SourceArgs {
+    /// A recording (SigMF, WAV, .cf32, .cs16, .cs8, .cu8, ...), or - for standard input
+    #[arg(required_unless_present = "radio", conflicts_with = "radio", help_heading = None)]
+    pub capture: Option<PathBuf>,
+    /// The recording's format, if its name does not say: cf32, cs16, cs8, cu8, wav, ...
+    #[arg(long, conflicts_with = "radio")]
+    format: Option<Format>,
+    /// The sample rate of the recording or radio
+    #[arg(long, value_name = "HZ", value_parser = units::hertz)]
+    rate: Option<f64>,
+    /// How far the signal lies above the centre of the recording or radio
+    #[arg(long, value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    offset: Option<f64>,
+    /// Exchange I and Q before applying --offset
+    #[arg(long)]
+    swap_iq: bool,
+    /// Stop after this many seconds of samples
+    #[arg(long, value_name = "S", value_parser = units::non_negative)]
+    duration: Option<f64>,
+    /// Which channel of the recording to read, from 0
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "radio")]
+    channel: usize,
+    /// Which recording of a SigMF archive to read
+    #[arg(long, value_name = "NAME", conflicts_with = "radio")]
+    recording: Option<String>,
+    /// Also store the samples, centred and at the profile's rate
+    #[arg(long, value_name = "CAPTURE")]
+    record: Option<PathBuf>,
+    #[command(flatten)]
+    pub radio: RadioArgs,
+}
+
+impl SourceArgs {
+    /// The signal, centred and at the profile's rate.
+    pub fn open(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
+        let mut source: Box<dyn SampleSource> = match &self.capture {
+            Some(path) => Box::new(self.open_capture(path, profile)?),
+            None => return Err(super::radio::unsupported()),
+        };
+        if let Some(duration_s) = self.duration {
+            source = Box::new(Excerpt::new(source, duration_s));
+        }
+        let Some(path) = &self.record else { return Ok(source) };
+        self.inputs().try_for_each(|input| io::refuse_overwrite(input, path))?;
+        let info = source.info();
+        let mut options = WriteOptions::new(info.sample_rate_hz);
+        options.centre_hz = info.centre_hz;
+        options.started = info.live.then(SystemTime::now);
+        Ok(Box::new(Recorder::new(source, CaptureWriter::create(path, &options)?)))
+    }
+
+    /// Refuses an output (`-` is standard output) that would destroy the input or `--record`.
+    pub fn refuse_overwrite(&self, output: &Path) -> Result<()> {
+        let record = self.record.iter().filter(|path| path.as_os_str() != "-");
+        self.inputs().chain(record).try_for_each(|used| io::refuse_overwrite(used, output))
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        self.capture.iter().chain(self.radio.radio.iter().filter(|config| config.is_file()))
+    }
+
+    fn open_capture(&self, path: &Path, profile: &Profile) -> Result<Downconverter> {
+        let mut options = ReadOptions::default();
+        options.format = self.format;
+        options.rate_hz = self.rate;
+        options.default_rate_hz = Some(profile.sample_rate_hz());
+        options.channel = self.channel;
+        options.recording = self.recording.clone();
+        let reader = CaptureReader::open(path, &options)?;
+
+        let (centre_hz, asked_hz) = (reader.info().centre_hz, self.radio.freq);
+        let implied_hz = asked_hz.zip(centre_hz).map(|(asked, centre)| asked - centre);
+        let mut conversion = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        conversion.offset_hz = self.offset.or(implied_hz).unwrap_or(0.0);
+        conversion.frequency_hz = asked_hz.or(centre_hz.map(|hz| hz + conversion.offset_hz));
+        conversion.ppm = self.radio.ppm.unwrap_or(0.0);
+        conversion.swap_iq = self.swap_iq;
+        Downconverter::new(Box::new(reader), &conversion)
+    }
+}

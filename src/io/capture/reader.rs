@@ -1,0 +1,264 @@
+//! Reads the samples of a recording at its own rate.
+
+use std::fs::File;
+use std::io::{self, BufReader, IsTerminal, Read, Seek};
+use std::path::{Path, PathBuf};
+
+use num_complex::Complex32;
+
+use super::csv::CsvSamples;
+use super::encoding::Number;
+use super::format::{COMMON_FORMATS, Format, Kind};
+use super::input::{Input, Pipe};
+use super::layout::{Layout, UNBOUNDED};
+use super::name::Hints;
+use super::sigmf::{archive, pair};
+use super::{cannot_read, is_standard_stream, is_stream, unusable, wav};
+use crate::io::conversion::si;
+use crate::io::{Levels, Reading, SampleSource, SourceInfo};
+use crate::{Error, Result};
+
+/// Bytes per read: few system calls, and still within the cache.
+const READ_BYTES: usize = 128 * 1024;
+const EMPTY: &str = "it is empty: there is not one sample in it";
+
+/// What a recording does not say of itself, or says wrongly.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Overrides the extension and the metadata. A pipe is cf32 without it.
+    pub format: Option<Format>,
+    /// Overrides the rate in the metadata or the name.
+    pub rate_hz: Option<f64>,
+    /// The rate to assume, with a note, if nothing states one.
+    pub default_rate_hz: Option<f64>,
+    /// Which of several interleaved channels to read, from 0.
+    pub channel: usize,
+    /// Which recording of an archive to read.
+    pub recording: Option<String>,
+}
+
+/// The samples of a SigMF, WAV or raw recording, at its own rate and with full scale at 1.
+pub struct CaptureReader {
+    path: PathBuf,
+    input: Input,
+    layout: Layout,
+    channel: usize,
+    info: SourceInfo,
+    levels: Levels,
+    next_segment: usize,
+    remaining_bytes: u64,
+    buffer: Vec<u8>,
+    /// The bytes at the start of `buffer` that do not yet make a sample.
+    buffered: usize,
+}
+
+impl CaptureReader {
+    /// Opens a file, a named pipe or, for `-`, standard input.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = pair::from_base_name(path.as_ref()).unwrap_or_else(|| path.as_ref().into());
+        let hints = Hints::of(&path);
+        let open = if is_stream(&path) { open_pipe } else { open_file };
+        let (input, mut layout) = open(&path, hints.kind, options)?;
+        if layout.length_samples() == Some(0) {
+            return Err(unusable(&path, EMPTY));
+        }
+        let (channel, channels) = (options.channel, layout.channels);
+        if channel >= channels {
+            return Err(Error::Setting(format!(
+                "there is no channel {channel}: the recording has {channels}, counted from 0"
+            )));
+        } else if channels > 1 {
+            layout.notes.push(format!("channel {channel} of {channels} is read; see --channel"));
+        }
+        let mut info = SourceInfo::new(choose_rate(&mut layout, hints, options, &path)?);
+        info.centre_hz = layout.centre_hz.or(hints.centre_hz);
+        info.length_samples = layout.length_samples();
+        info.notes = std::mem::take(&mut layout.notes);
+        Ok(Self {
+            buffer: vec![0; READ_BYTES.max(layout.stride())],
+            path,
+            input,
+            layout,
+            channel,
+            info,
+            levels: Levels::default(),
+            next_segment: 0,
+            remaining_bytes: 0,
+            buffered: 0,
+        })
+    }
+
+    fn start_next_segment(&mut self) -> Result<Option<Reading>> {
+        let Some(segment) = self.layout.segments.get(self.next_segment) else {
+            let ended = self.levels.samples > 0;
+            return if ended { Ok(Some(Reading::End)) } else { Err(unusable(&self.path, EMPTY)) };
+        };
+        self.input.seek(segment.bytes.start).map_err(cannot_read(&self.path))?;
+        self.next_segment += 1;
+        self.remaining_bytes = segment.bytes.end - segment.bytes.start;
+        self.buffered = 0;
+        Ok(segment.gap)
+    }
+
+    /// Turns the whole samples in the buffer into `samples`, and keeps the rest.
+    fn decode(&mut self, samples: &mut [Complex32]) -> usize {
+        let (encoding, stride) = (self.layout.encoding, self.layout.stride());
+        let (count, size) = (self.buffered / stride, encoding.sample_bytes());
+        if stride > size {
+            for index in 0..count {
+                let from = index * stride + self.channel * size;
+                self.buffer.copy_within(from..from + size, index * size);
+            }
+        }
+        encoding.decode(&mut self.buffer[..count * size], &mut samples[..count]);
+        self.levels.measure(&mut samples[..count], encoding.limit());
+        self.buffer.copy_within(count * stride..self.buffered, 0);
+        self.buffered -= count * stride;
+        count
+    }
+}
+
+impl SampleSource for CaptureReader {
+    fn info(&self) -> &SourceInfo {
+        &self.info
+    }
+
+    fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
+        if samples.is_empty() {
+            return Ok(Reading::Samples(0));
+        }
+        loop {
+            if self.remaining_bytes == 0 {
+                match self.start_next_segment()? {
+                    Some(boundary) => return Ok(boundary),
+                    None => continue,
+                }
+            }
+            let end = samples.len().saturating_mul(self.layout.stride()).min(self.buffer.len());
+            let wanted = self.remaining_bytes.min((end - self.buffered) as u64) as usize;
+            let read = self.input.read(&mut self.buffer[self.buffered..][..wanted]);
+            let Some(count) = read.map_err(cannot_read(&self.path))? else {
+                self.remaining_bytes = 0;
+                continue;
+            };
+            self.remaining_bytes -= count as u64;
+            self.buffered += count;
+            if self.levels.samples == 0 && wav::has_magic(&self.buffer[..self.buffered]) {
+                return Err(unusable(&self.path, "it is a WAV file; give --format wav"));
+            }
+            return Ok(Reading::Samples(self.decode(samples)));
+        }
+    }
+
+    fn levels(&self) -> Levels {
+        self.levels
+    }
+}
+
+fn choose_rate(
+    layout: &mut Layout,
+    hints: Hints,
+    options: &ReadOptions,
+    path: &Path,
+) -> Result<f64> {
+    let usable = |hz: f64| hz > 0.0 && hz.is_finite();
+    let (rate_hz, origin) = match (options.rate_hz, layout.rate_hz, hints.rate_hz) {
+        (Some(hz), ..) if !usable(hz) => {
+            return Err(Error::Setting(format!("the sample rate is {hz}, but must be above 0")));
+        }
+        (None, Some(hz), _) if !usable(hz) => {
+            return Err(unusable(path, format!("it states a sample rate of {hz}; give --rate")));
+        }
+        (Some(hz), ..) | (_, Some(hz), _) => return Ok(hz),
+        (.., Some(hz)) => (Some(hz), "the rate in the file's name is used"),
+        _ => (options.default_rate_hz, "no rate is stated, so the profile's rate is assumed"),
+    };
+    let rate_hz = rate_hz.filter(|&hz| usable(hz));
+    let rate_hz = rate_hz.ok_or_else(|| unusable(path, "it states no sample rate; give --rate"))?;
+    layout.notes.push(format!("{origin}: {}S/s (--rate overrides it)", si(rate_hz)));
+    Ok(rate_hz)
+}
+
+fn open_file(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<(Input, Layout)> {
+    let mut file = File::open(path).map_err(cannot_read(path))?;
+    let size = file.metadata().map_err(cannot_read(path))?.len();
+    let mut start = Vec::new();
+    let peeked = (&file).take(12).read_to_end(&mut start).and_then(|_| file.rewind());
+    peeked.map_err(cannot_read(path))?;
+    if size == 0 {
+        return Err(unusable(path, EMPTY));
+    }
+    // With --format, a file that lacks its header or its metadata is raw samples.
+    let own = match named {
+        Some(Kind::SigmfPair) if options.format.is_none() || pair::meta_path(path).exists() => {
+            named
+        }
+        _ if wav::has_magic(&start) => Some(Kind::Wav),
+        Some(Kind::Wav | Kind::SigmfPair) if options.format.is_some() => None,
+        _ => named,
+    };
+    let (kind, forced) = Kind::choose(options.format, own);
+    let layout = match kind.ok_or_else(|| unknown_format(path, &start))? {
+        Kind::Raw(encoding) => Layout::plain(encoding, 0..size),
+        Kind::Csv => return open_csv(move || Ok(file)).map_err(cannot_read(path)),
+        Kind::Wav => {
+            let layout = wav::read_header(&mut BufReader::new(&file), Some(size), path)?;
+            Layout { encoding: forced.unwrap_or(layout.encoding), ..layout }
+        }
+        Kind::SigmfArchive => {
+            archive::read_layout(&file, options.recording.as_deref(), forced, path)?
+        }
+        Kind::SigmfPair => {
+            return pair::open(path, forced).map(|(data, layout)| (Input::File(data), layout));
+        }
+    };
+    Ok((Input::File(file), layout))
+}
+
+fn unknown_format(path: &Path, start: &[u8]) -> Error {
+    let packed: [&[u8]; 4] = [b"\x1F\x8B\x08", b"\xFD7zXZ", b"PK\x03\x04", b"\x28\xB5\x2F\xFD"];
+    if packed.iter().any(|magic| start.starts_with(magic)) {
+        return unusable(path, "it is compressed; unpack it first");
+    }
+    unusable(
+        path,
+        format!("its name does not say its format; give --format ({COMMON_FORMATS}, ...)"),
+    )
+}
+
+fn open_pipe(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<(Input, Layout)> {
+    if is_standard_stream(path) && io::stdin().is_terminal() {
+        return Err(Error::Setting("standard input is a terminal; pipe samples into it".into()));
+    }
+    let owned = path.to_owned();
+    let open = move || -> io::Result<Box<dyn Read + Send>> {
+        Ok(if is_standard_stream(&owned) {
+            Box::new(io::stdin())
+        } else {
+            Box::new(File::open(owned)?)
+        })
+    };
+    let (pipe, layout) = match options.format.map(|format| format.0).or(named) {
+        Some(Kind::Raw(encoding)) => (Pipe::spawn(open), Layout::plain(encoding, 0..UNBOUNDED)),
+        None => {
+            let notes = vec!["the pipe is taken to carry cf32 (--format overrides it)".into()];
+            (Pipe::spawn(open), Layout { notes, ..Layout::plain(Number::F32.into(), 0..UNBOUNDED) })
+        }
+        Some(Kind::Wav) => {
+            let mut stream = open().map_err(cannot_read(path))?;
+            let layout = wav::read_header(&mut stream, None, path)?;
+            (Pipe::spawn(move || Ok(stream)), layout)
+        }
+        Some(Kind::Csv) => return open_csv(open).map_err(cannot_read(path)),
+        Some(Kind::SigmfPair | Kind::SigmfArchive) => return Err(unusable(path, pair::NO_PIPES)),
+    };
+    Ok((Input::Pipe(pipe.map_err(cannot_read(path))?), layout))
+}
+
+fn open_csv<R: Read>(
+    open: impl FnOnce() -> io::Result<R> + Send + 'static,
+) -> io::Result<(Input, Layout)> {
+    let pipe = Pipe::spawn(|| open().map(CsvSamples::new))?;
+    Ok((Input::Pipe(pipe), Layout::plain(Number::F32.into(), 0..UNBOUNDED)))
+}
