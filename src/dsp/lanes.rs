@@ -123,12 +123,6 @@ impl<S: Simd> Vector<S> {
         }
     }
 
-    /// `self - a * b`
-    #[inline(always)]
-    pub fn sub_product(self, a: Self, b: Self) -> Self {
-        self.add_product(Self { re: -a.re, im: -a.im }, b)
-    }
-
     #[inline(always)]
     pub fn sum(self) -> Complex32 {
         Complex32::new(self.re.reduce_sum(), self.im.reduce_sum())

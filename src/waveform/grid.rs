@@ -2,9 +2,12 @@
 
 use std::ops::Range;
 
+use fearless_simd::{f32x16, prelude::*};
+use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use crate::dsp::lanes::{LANES, Lanes, Reals};
+use crate::dsp::simd::vectorized;
 
 /// Delay rows by Doppler bins, or by time slots.
 ///
@@ -81,6 +84,17 @@ impl Grid {
         self.columns.div_ceil(LANES)
     }
 
+    /// Every strip, one after the other.
+    #[inline(always)]
+    pub(crate) fn lanes(&self) -> &[Lanes] {
+        &self.cells
+    }
+
+    #[inline(always)]
+    pub(crate) fn lanes_mut(&mut self) -> &mut [Lanes] {
+        &mut self.cells
+    }
+
     #[inline(always)]
     pub(crate) fn strip(&self, strip: usize) -> &[Lanes] {
         &self.cells[strip * self.rows..][..self.rows]
@@ -97,6 +111,58 @@ impl Grid {
         Reals(std::array::from_fn(|lane| f32::from(strip * LANES + lane < self.columns)))
     }
 
+    /// Sums the lanes of `values` that are columns of `strip`.
+    pub(crate) fn sum_over_columns(&self, strip: usize, values: Reals) -> f32 {
+        values.0.iter().take(self.columns - strip * LANES).sum()
+    }
+
+    /// Copies a strip from row `first` on. Rows outside the grid come from the slots before and
+    /// after, as they do in a cyclic signal.
+    pub(crate) fn read_cyclic(&self, strip: usize, first: isize, out: &mut [Lanes]) {
+        let (rows, columns) = (self.rows as isize, self.columns as isize);
+        let mut done = 0;
+        while done < out.len() {
+            let position = first + done as isize;
+            let (slots, row) = (position.div_euclid(rows), position.rem_euclid(rows) as usize);
+            let count = (self.rows - row).min(out.len() - done);
+            let run = &mut out[done..done + count];
+            if slots == 0 {
+                run.copy_from_slice(&self.strip(strip)[row..row + count]);
+            } else {
+                for lane in 0..LANES {
+                    let column =
+                        ((strip * LANES + lane) as isize + slots).rem_euclid(columns) as usize;
+                    for (out, cells) in run.iter_mut().zip(&self.strip(column / LANES)[row..]) {
+                        out.set(lane, cells.get(column % LANES));
+                    }
+                }
+            }
+            done += count;
+        }
+    }
+
+    /// The inverse of reading the rows before a strip: adds `values` to the ends of the slots before.
+    pub(crate) fn add_before(&mut self, strip: usize, values: &[Lanes]) {
+        for (back, cells) in values.iter().rev().enumerate() {
+            let (row, slots) =
+                (self.rows - 1 - back % self.rows, (back / self.rows + 1) % self.columns);
+            for lane in 0..LANES.min(self.columns - strip * LANES) {
+                let column = (strip * LANES + lane + self.columns - slots) % self.columns;
+                self.set(row, column, self.get(row, column) + cells.get(lane));
+            }
+        }
+    }
+
+    /// `self = weights.0 · self + weights.1 · other`, in the first `rows`.
+    pub(crate) fn blend(&mut self, other: &Self, rows: usize, weights: (f32, f32)) {
+        vectorized!(simd => blend(simd, self, other, rows, weights));
+    }
+
+    /// `Re Σ conj(self) · other` over the first `rows`.
+    pub(crate) fn dot(&self, other: &Self, rows: usize) -> f32 {
+        vectorized!(simd => dot(simd, self, other, rows))
+    }
+
     pub(crate) fn clear_rows(&mut self, rows: Range<usize>) {
         for strip in 0..self.strips() {
             self.strip_mut(strip)[rows.clone()].fill(Lanes::default());
@@ -108,4 +174,28 @@ impl Grid {
             self.strip_mut(strip)[rows.clone()].copy_from_slice(&source.strip(strip)[rows.clone()]);
         }
     }
+}
+
+#[simd]
+fn blend<S: Simd>(simd: S, target: &mut Grid, other: &Grid, rows: usize, weights: (f32, f32)) {
+    let (own, others) = (f32x16::splat(simd, weights.0), f32x16::splat(simd, weights.1));
+    for strip in 0..target.strips() {
+        for (target, other) in target.strip_mut(strip)[..rows].iter_mut().zip(other.strip(strip)) {
+            target.store(target.load(simd).scale(own).add_scaled(other.load(simd), others));
+        }
+    }
+}
+
+#[simd]
+fn dot<S: Simd>(simd: S, a: &Grid, b: &Grid, rows: usize) -> f32 {
+    let mut total = 0.0;
+    for strip in 0..a.strips() {
+        let mut sum = f32x16::splat(simd, 0.0);
+        for (a, b) in a.strip(strip)[..rows].iter().zip(b.strip(strip)) {
+            let (a, b) = (a.load(simd), b.load(simd));
+            sum += a.re.mul_add(b.re, a.im * b.im);
+        }
+        total += a.sum_over_columns(strip, Reals(sum.to_array()));
+    }
+    total
 }

@@ -105,3 +105,23 @@ fn apply<S: Simd>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::on_every_instruction_set;
+    use crate::testing::{distance, oracle};
+
+    #[test]
+    fn both_directions_match_the_oracle() {
+        on_every_instruction_set(|| {
+            for case in oracle::cases() {
+                let (mut transform, mut grid) = (Transform::new(&case.profile()), case.symbols());
+                transform.modulate(&mut grid, 0..case.m);
+                assert!(distance(&grid, &case.grid(&case.time_signal)) < 1e-5);
+                transform.demodulate(&mut grid, 0..case.m);
+                assert!(distance(&grid, &case.symbols()) < 1e-5);
+            }
+        });
+    }
+}

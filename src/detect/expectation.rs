@@ -1,0 +1,100 @@
+//! The `lmmse` and `ep` detectors.
+//!
+//! Expectation propagation alternates a linear MMSE estimate in the delay-time domain, where each
+//! slot is a banded system, with the constellation in the delay-Doppler domain. Each side passes
+//! on only what it added: a mean per symbol and one variance. `lmmse` is its first half step.
+
+use std::ops::Range;
+
+use super::denoise::{Evidence, Symbols};
+use super::linear::LinearEqualiser;
+use super::{Detector, DetectorKind, DetectorSettings, Observation, SoftBits};
+use crate::dsp::lanes::{LANES, Reals};
+use crate::waveform::{Grid, Modulation, Profile, Transform};
+
+/// Bounds on the diagonal loading, relative to a symbol's received energy. Below the first, single
+/// precision is not enough; above the second, nothing is left to cancel.
+const LOADING: Range<f32> = 3e-5..1e2;
+/// The most of the linear side's variance that the constellation may leave. Near 1 it has added
+/// nothing, and dividing its input out again would blow up.
+const MOST_VARIANCE_LEFT: f32 = 0.95;
+
+pub(super) struct ExpectationPropagation {
+    iterative: bool,
+    rounds: usize,
+    modulation: Modulation,
+    equaliser: LinearEqualiser,
+    transform: Transform,
+    /// The linear side's prior, in the time domain.
+    prior: Grid,
+    /// The linear side's output, and its precision; 0 before the first round.
+    evidence: Evidence,
+    precision: f32,
+}
+
+impl ExpectationPropagation {
+    pub fn new(settings: &DetectorSettings, profile: &Profile, branches: usize) -> Self {
+        let (iterative, evidence) = (settings.kind == DetectorKind::Ep, Evidence::new(profile));
+        Self {
+            iterative,
+            rounds: if iterative { settings.rounds } else { 1 },
+            modulation: Modulation::Qpsk,
+            equaliser: LinearEqualiser::new(profile, branches),
+            transform: Transform::new(profile),
+            prior: evidence.slope.clone(),
+            evidence,
+            precision: 0.0,
+        }
+    }
+
+    /// The constellation's half step. Leaves its means in `prior`, and returns their variance.
+    fn denoise(&mut self, symbols: Symbols<'_>) -> f32 {
+        let informed = self.iterative && self.precision > 0.0;
+        if !informed && symbols.prior.is_none() {
+            self.prior.clear_rows(0..symbols.rows);
+            return 1.0;
+        }
+        let mut variance =
+            symbols.moments(informed.then_some(&self.evidence), &mut self.prior, None);
+        if informed {
+            let left = (variance * self.precision).min(MOST_VARIANCE_LEFT);
+            let weights = (1.0 / (1.0 - left), -left / (1.0 - left) / (2.0 * self.precision));
+            self.prior.blend(&self.evidence.slope, symbols.rows, weights);
+            variance /= 1.0 - left;
+        }
+        self.transform.modulate(&mut self.prior, 0..symbols.rows);
+        variance
+    }
+}
+
+impl Detector for ExpectationPropagation {
+    fn rounds(&self) -> usize {
+        self.rounds
+    }
+
+    fn start(&mut self, observation: &Observation, modulation: Modulation) {
+        self.modulation = modulation;
+        self.precision = 0.0;
+        self.equaliser.set(observation);
+    }
+
+    fn round(
+        &mut self,
+        observation: &Observation,
+        prior: Option<&SoftBits>,
+        extrinsic: &mut SoftBits,
+    ) {
+        let symbols = Symbols { modulation: self.modulation, rows: observation.data_rows(), prior };
+        let (noise, energy) = (observation.noise_variance(), self.equaliser.symbol_energy());
+        let variance = self.denoise(symbols).max(noise / (LOADING.end * energy));
+        let loading = (noise / variance).max(LOADING.start * energy);
+        let slope = &mut self.evidence.slope;
+        let left = self.equaliser.solve(&self.prior, noise, loading, slope).clamp(1e-7, 1.0 - 1e-5);
+        // Dividing the prior out of the posterior: slope = 2 · (posterior / left - prior) / variance.
+        self.precision = (1.0 / left - 1.0) / variance;
+        slope.blend(&self.prior, symbols.rows, (2.0 / (left * variance), -2.0 / variance));
+        self.transform.demodulate(slope, 0..symbols.rows);
+        self.evidence.precision.fill(Reals([self.precision; LANES]));
+        symbols.soft_bits(&self.evidence, 1.0, extrinsic);
+    }
+}

@@ -1,0 +1,43 @@
+//! Detectors: received branches and their channel in, soft bits out.
+//!
+//! A soft bit is a log-likelihood ratio, `ln P(0) / P(1)`: positive for a 0.
+
+mod banded;
+mod denoise;
+mod expectation;
+mod linear;
+mod message_passing;
+mod observation;
+mod settings;
+mod soft_bits;
+#[cfg(test)]
+mod tests;
+mod whiten;
+
+pub(crate) use denoise::symbol_moments;
+pub use observation::Observation;
+pub use settings::{DetectorKind, DetectorSettings, Schedule};
+pub use soft_bits::SoftBits;
+
+use crate::waveform::Modulation;
+
+/// An equaliser that works in rounds, so that its caller can stop early or feed a decoder's
+/// output back.
+pub trait Detector: Send {
+    /// The rounds after which it gains little without new priors.
+    fn rounds(&self) -> usize;
+
+    /// Forgets the last frame and takes in a new one.
+    fn start(&mut self, observation: &Observation, modulation: Modulation);
+
+    /// Runs one round on the observation given to [`Detector::start`].
+    ///
+    /// `prior` is what is known of the bits from elsewhere. The data rows of `extrinsic` receive
+    /// what the observation adds to that.
+    fn round(
+        &mut self,
+        observation: &Observation,
+        prior: Option<&SoftBits>,
+        extrinsic: &mut SoftBits,
+    );
+}

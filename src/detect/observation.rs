@@ -1,0 +1,92 @@
+//! What a detector is given.
+
+use num_complex::Complex32;
+
+use crate::Result;
+use crate::channel::{Path, Taps};
+use crate::error::within;
+use crate::waveform::{Grid, Profile};
+
+/// The most samples per symbol. At a roll-off of 1 or less, two already hold the whole signal.
+pub(super) const MAX_BRANCHES: usize = 8;
+
+/// One frame's branches in the delay-time domain, with the channel and noise they came through.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    profile: Profile,
+    pub(crate) branches: Vec<Grid>,
+    pub(crate) taps: Taps,
+    /// Empty when the taps were estimated.
+    pub(super) paths: Vec<Path>,
+    noise_variance: f32,
+    pub(super) correlated_noise: bool,
+    data_rows: usize,
+}
+
+impl Observation {
+    /// An empty observation with `branches` samples per symbol (the paper's G), from 1 to 8.
+    pub fn new(profile: &Profile, branches: usize) -> Result<Self> {
+        profile.validate()?;
+        within("the number of branches (G)", branches, 1..=MAX_BRANCHES)?;
+        Ok(Self {
+            profile: profile.clone(),
+            branches: vec![Grid::new(profile.delay_bins, profile.doppler_bins); branches],
+            taps: Taps::new(profile, branches, profile.delay_window),
+            paths: Vec::new(),
+            noise_variance: 1.0,
+            correlated_noise: true,
+            data_rows: profile.delay_bins,
+        })
+    }
+
+    /// The matched filter's output without the cyclic prefix, and without the echoes of known rows.
+    /// Branch `g` samples `g / G` of a symbol late.
+    pub fn branches(&self) -> &[Grid] {
+        &self.branches
+    }
+
+    /// The branches, to be filled with grids of the profile's size.
+    pub fn branches_mut(&mut self) -> &mut [Grid] {
+        &mut self.branches
+    }
+
+    /// The gain from the sample sent `tap` symbols earlier to `row` of time slot `slot`.
+    ///
+    /// # Panics
+    /// If the branch or slot does not exist.
+    pub fn tap(&self, branch: usize, tap: usize, row: usize, slot: usize) -> Complex32 {
+        self.taps.get(branch, tap, row, slot)
+    }
+
+    /// Tells the detector the channel.
+    pub fn set_paths(&mut self, paths: &[Path]) {
+        self.paths.clear();
+        self.paths.extend_from_slice(paths);
+        self.taps.set_paths(&self.profile, paths);
+    }
+
+    /// The noise power in one sample of one branch.
+    pub fn noise_variance(&self) -> f32 {
+        self.noise_variance
+    }
+
+    /// Sets the noise power, for a channel of about unit power. Anything below -60 dB counts as that.
+    pub fn set_noise_variance(&mut self, variance: f32) {
+        self.noise_variance = variance.max(1e-6);
+    }
+
+    /// Says whether the branches' noise came through one matched filter, as it does by default.
+    pub fn set_correlated_noise(&mut self, correlated: bool) {
+        self.correlated_noise = correlated;
+    }
+
+    /// Rows `0..data_rows` hold the unknown symbols. The rest count as zero.
+    pub fn data_rows(&self) -> usize {
+        self.data_rows
+    }
+
+    /// Sets [`Observation::data_rows`], to at least 1 and at most all rows.
+    pub fn set_data_rows(&mut self, rows: usize) {
+        self.data_rows = rows.clamp(1, self.profile.delay_bins);
+    }
+}

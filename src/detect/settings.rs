@@ -1,0 +1,161 @@
+//! Choosing and building a detector.
+
+use super::Detector;
+use super::expectation::ExpectationPropagation;
+use super::linear::LinearEqualiser;
+use super::message_passing::MessagePassing;
+use super::observation::MAX_BRANCHES;
+use crate::error::within;
+use crate::text::named_choices;
+use crate::waveform::Profile;
+use crate::{Error, Result};
+
+/// The most working memory that one detector may take.
+const MAX_BYTES: usize = 1 << 30;
+
+/// The detectors. The first five are those of Ge et al.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum DetectorKind {
+    /// [`Tmp`](Self::Tmp) on the R strongest edges of each observation.
+    STmp,
+    /// Turbo message passing: an equaliser per branch, exchanging extrinsic values.
+    Tmp,
+    /// [`Icmp`](Self::Icmp) on the R strongest edges of each observation.
+    SIcmp,
+    /// Message passing on one graph that joins all branches.
+    Icmp,
+    /// Symbol-spaced sampling: message passing on one branch.
+    Sss,
+    /// A linear minimum mean-square error equaliser.
+    Lmmse,
+    /// Expectation propagation between the linear equaliser and the constellation.
+    Ep,
+}
+
+impl DetectorKind {
+    /// Every detector.
+    pub const ALL: &[Self] =
+        &[Self::STmp, Self::Tmp, Self::SIcmp, Self::Icmp, Self::Sss, Self::Lmmse, Self::Ep];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::STmp => "s-tmp",
+            Self::Tmp => "tmp",
+            Self::SIcmp => "s-icmp",
+            Self::Icmp => "icmp",
+            Self::Sss => "sss",
+            Self::Lmmse => "lmmse",
+            Self::Ep => "ep",
+        }
+    }
+}
+
+named_choices!(DetectorKind, "detector");
+
+/// The order in which messages are passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Schedule {
+    /// Flooding with damping, begun afresh in each turbo round, as in the paper's Algorithm 1.
+    Paper,
+    /// One undamped sweep per round, each row using the results of the rows before it.
+    Layered,
+}
+
+impl Schedule {
+    const ALL: [Self; 2] = [Self::Paper, Self::Layered];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Paper => "paper",
+            Self::Layered => "layered",
+        }
+    }
+}
+
+named_choices!(Schedule, "schedule");
+
+/// A detector and its parameters. Each detector ignores those it has no use for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DetectorSettings {
+    /// Which detector.
+    pub kind: DetectorKind,
+    /// The message schedule.
+    pub schedule: Schedule,
+    /// The paper's Δ: the weight of a new message against the last. Paper's schedule only.
+    pub damping: f32,
+    /// The probability at which a symbol counts as decided. Paper's schedule only.
+    pub confidence: f32,
+    /// The most iterations of one equaliser. Paper's schedule only.
+    pub iterations: usize,
+    /// Turbo rounds, layered sweeps, or iterations of `ep`.
+    pub rounds: usize,
+    /// The paper's R: edges kept per observation by `s-tmp` and `s-icmp`.
+    pub kept_edges: usize,
+    /// The paper's E. With its schedule and known paths, each path is cut to `2E + 1` Doppler bins.
+    /// Otherwise nothing is cut, and it bounds the edges of an untrimmed graph at `2E + 1` per tap.
+    pub doppler_reach: usize,
+    /// The branch that `sss` uses.
+    pub branch: usize,
+}
+
+impl DetectorSettings {
+    /// The paper's parameters, with the layered schedule.
+    pub fn new(kind: DetectorKind) -> Self {
+        Self {
+            kind,
+            schedule: Schedule::Layered,
+            damping: 0.7,
+            confidence: 0.9,
+            iterations: 20,
+            rounds: 3,
+            kept_edges: 50,
+            doppler_reach: 6,
+            branch: 0,
+        }
+    }
+
+    /// Refuses, by name, a parameter that is out of range.
+    pub fn validate(&self) -> Result<()> {
+        within("damping", self.damping, 0.01..=1.0)?;
+        within("confidence", self.confidence, 0.01..=1.0)?;
+        within("iterations", self.iterations, 1..=1000)?;
+        within("rounds", self.rounds, 1..=100)?;
+        within("the number of kept edges (R)", self.kept_edges, 1..=1 << 20)?;
+        within("the Doppler reach (E)", self.doppler_reach, 0..=1024)
+    }
+
+    /// Builds the detector for observations with `branches` samples per symbol.
+    ///
+    /// It refuses one that would need more than 1 GiB.
+    pub fn build(&self, profile: &Profile, branches: usize) -> Result<Box<dyn Detector>> {
+        self.validate()?;
+        profile.validate()?;
+        within("the number of branches (G)", branches, 1..=MAX_BRANCHES)?;
+        within("the branch for sss", self.branch, 0..=branches - 1)?;
+        let linear = matches!(self.kind, DetectorKind::Lmmse | DetectorKind::Ep);
+        let bytes = if linear {
+            LinearEqualiser::memory_bytes(profile)
+        } else {
+            MessagePassing::memory_bytes(self, profile, branches)
+        };
+        if bytes > MAX_BYTES {
+            return Err(Error::Setting(format!(
+                "{} needs {} MiB of memory on a grid of {} × {}, and the limit is {} MiB; \
+                 use a smaller grid or delay window, or a detector with fewer edges",
+                self.kind,
+                bytes >> 20,
+                profile.delay_bins,
+                profile.doppler_bins,
+                MAX_BYTES >> 20
+            )));
+        }
+        Ok(if linear {
+            Box::new(ExpectationPropagation::new(self, profile, branches))
+        } else {
+            Box::new(MessagePassing::new(self, profile, branches))
+        })
+    }
+}

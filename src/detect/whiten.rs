@@ -1,0 +1,146 @@
+//! Undoing the correlation that one matched filter leaves in the noise of its branches.
+
+use fearless_simd::{f32x16, prelude::*};
+use fearless_simd_macros::simd;
+use nalgebra::{DMatrix, DVector};
+
+use super::Observation;
+use crate::channel::{Parabola, Taps};
+use crate::dsp::lanes::{Lanes, Vector};
+use crate::dsp::pulse::raised_cosine;
+use crate::dsp::simd::vectorized;
+use crate::waveform::{Grid, Profile};
+
+/// The filter's memory, by which it lengthens the channel.
+pub(super) const MEMORY_SYMBOLS: usize = 2;
+/// A floor under the noise spectrum, as a share of its peak. Outside the signal's band there is
+/// nothing but errors of the model, and they must not be raised without bound.
+const SPECTRAL_FLOOR: f64 = 0.05;
+
+/// An observation after a prediction-error filter that runs across the interleaved branches.
+pub(super) struct Whitened {
+    filter: Vec<f32>,
+    pub branches: Vec<Grid>,
+    pub taps: Taps,
+
+    strips: Vec<Vec<Lanes>>,
+}
+
+impl Whitened {
+    pub fn new(profile: &Profile, branches: usize) -> Self {
+        Self {
+            filter: prediction_error_filter(profile.rolloff, branches),
+            branches: vec![Grid::new(profile.delay_bins, profile.doppler_bins); branches],
+            taps: Taps::new(profile, branches, profile.delay_window + MEMORY_SYMBOLS),
+
+            strips: vec![vec![Lanes::default(); profile.delay_bins + MEMORY_SYMBOLS]; branches],
+        }
+    }
+
+    pub fn set(&mut self, observation: &Observation) {
+        let coloured = observation.correlated_noise && self.branches.len() > 1;
+        let filter = if coloured { &self.filter[..] } else { &[1.0] };
+        let span = &observation.taps.span;
+        self.taps.span = span.start..span.end + if coloured { MEMORY_SYMBOLS } else { 0 };
+
+        for strip in 0..self.branches[0].strips() {
+            for (input, branch) in self.strips.iter_mut().zip(&observation.branches) {
+                branch.read_cyclic(strip, -(MEMORY_SYMBOLS as isize), input);
+            }
+            for (branch, output) in self.branches.iter_mut().enumerate() {
+                vectorized!(simd => filter_samples(simd, filter, &self.strips, branch, output.strip_mut(strip)));
+                vectorized!(simd => filter_taps(simd, filter, &observation.taps, strip, branch, &mut self.taps));
+            }
+        }
+    }
+}
+
+/// The filter whose output has, within the signal's band, the density of white noise of unit power.
+fn prediction_error_filter(rolloff: f64, branches: usize) -> Vec<f32> {
+    let (length, per_symbol) = (MEMORY_SYMBOLS * branches + 1, branches as f64);
+    let covariance = DMatrix::from_fn(length, length, |a, b| {
+        raised_cosine(a.abs_diff(b) as f64 / per_symbol, rolloff)
+            + f64::from(a == b) * SPECTRAL_FLOOR * per_symbol
+    });
+    let first = DVector::from_fn(length, |lag, _| f64::from(lag == 0));
+    let column = covariance.cholesky().expect("the floor makes it positive definite").solve(&first);
+    let scale = ((1.0 + SPECTRAL_FLOOR) / column[0]).sqrt();
+    column.iter().map(|weight| (weight * scale) as f32).collect()
+}
+
+/// The branch that lies `lag` samples before `branch`, and how many rows earlier it is.
+#[inline(always)]
+fn earlier(branch: usize, lag: usize, branches: usize) -> (usize, usize) {
+    let rows = lag.saturating_sub(branch).div_ceil(branches);
+    (branch + rows * branches - lag, rows)
+}
+
+#[simd]
+fn filter_samples<S: Simd>(
+    simd: S,
+    filter: &[f32],
+    inputs: &[Vec<Lanes>],
+    branch: usize,
+    output: &mut [Lanes],
+) {
+    for (lag, &weight) in filter.iter().enumerate() {
+        let (source, rows) = earlier(branch, lag, inputs.len());
+        for (sum, input) in output.iter_mut().zip(&inputs[source][MEMORY_SYMBOLS - rows..]) {
+            let before = if lag == 0 { Vector::zero(simd) } else { sum.load(simd) };
+            sum.store(before.add_scaled(input.load(simd), f32x16::splat(simd, weight)));
+        }
+    }
+}
+
+#[simd]
+fn filter_taps<S: Simd>(
+    simd: S,
+    filter: &[f32],
+    input: &Taps,
+    strip: usize,
+    branch: usize,
+    output: &mut Taps,
+) {
+    let output = output.line_mut(strip, branch);
+    output.fill(Parabola::default());
+    for (lag, &weight) in filter.iter().enumerate() {
+        let (source, rows) = earlier(branch, lag, input.branches());
+        let (back, weight) = (-(rows as f32) * input.position_step(), f32x16::splat(simd, weight));
+        for tap in input.span.clone() {
+            // The earlier row saw the same parabola at an earlier position.
+            let parabola = &input.line(strip, source)[tap];
+            let curve = parabola.0[2].load(simd);
+            let slope = parabola.0[1].load(simd).add_scaled(curve, f32x16::splat(simd, 2.0 * back));
+            for (sum, term) in
+                output[tap + rows].0.iter_mut().zip([parabola.at(simd, back), slope, curve])
+            {
+                sum.store(sum.load(simd).add_scaled(term, weight));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+
+    use super::*;
+    use crate::dsp::phasor;
+
+    #[test]
+    fn filtered_noise_is_flat_where_the_signal_is_strong() {
+        for branches in [2, 4] {
+            let filter = prediction_error_filter(0.4, branches);
+            // The raised cosine's spectrum, at these multiples of the symbol rate.
+            for (frequency, density) in
+                [(0.0, 1.0), (0.15, 1.0), (0.3, 1.0), (0.4, 0.854), (0.5, 0.5)]
+            {
+                let step = std::f64::consts::TAU * frequency / branches as f64;
+                let response: Complex32 =
+                    (0..).zip(&filter).map(|(lag, w)| phasor(step * f64::from(lag)) * w).sum();
+                let level = response.norm_sqr() * density * branches as f32;
+                assert!((0.6..1.6).contains(&level), "G = {branches}: {level} at {frequency}");
+            }
+        }
+    }
+}
