@@ -20,4 +20,4 @@ pub use path::Path;
 pub(crate) use relation::{PathRelation, TapRelation, wrap_phase};
 pub use simulator::{Simulator, SimulatorSettings};
 pub use taps::propagate;
-pub(crate) use taps::{Convolver, Parabola, Taps};
+pub(crate) use taps::{Convolver, NODES, Parabola, Taps};

@@ -18,7 +18,7 @@ use crate::waveform::{Grid, Profile};
 const BLOCK: usize = 4;
 
 /// The positions in -1..1 at which a [`Parabola`] is pinned: Chebyshev's, for the least error.
-const NODES: [f32; 3] = [-0.866_025_4, 0.0, 0.866_025_4];
+pub(crate) const NODES: [f32; 3] = [-0.866_025_4, 0.0, 0.866_025_4];
 
 /// A value that moves along each of sixteen time slots as `c0 + c1·t + c2·t²`, for `t` in -1..1.
 ///
@@ -29,8 +29,15 @@ pub(crate) struct Parabola(pub [Lanes; 3]);
 
 impl Parabola {
     /// The weights that turn the values at [`NODES`] into each coefficient.
-    const FROM_NODES: [[f32; 3]; 3] =
+    pub const FROM_NODES: [[f32; 3]; 3] =
         [[0.0, 1.0, 0.0], [-0.577_350_26, 0.0, 0.577_350_26], [2.0 / 3.0, -4.0 / 3.0, 2.0 / 3.0]];
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, terms: [Vector<S>; 3]) {
+        for (lanes, term) in self.0.iter_mut().zip(terms) {
+            lanes.store(term);
+        }
+    }
 
     #[inline(always)]
     pub fn at<S: Simd>(&self, simd: S, position: f32) -> Vector<S> {
@@ -46,6 +53,7 @@ impl Parabola {
 #[derive(Clone, Debug)]
 pub(crate) struct Taps {
     rows: usize,
+    slots: usize,
     branches: usize,
     window: usize,
     /// The taps that are worth computing with. The rest count as zero.
@@ -57,7 +65,14 @@ impl Taps {
     pub fn new(profile: &Profile, branches: usize, window: usize) -> Self {
         let count = profile.doppler_bins.div_ceil(LANES) * branches * window;
         let parabolas = vec![Parabola::default(); count];
-        Self { rows: profile.delay_bins, branches, window, span: 0..window, parabolas }
+        Self {
+            rows: profile.delay_bins,
+            slots: profile.doppler_bins,
+            branches,
+            window,
+            span: 0..window,
+            parabolas,
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -90,11 +105,21 @@ impl Taps {
         &mut self.parabolas[(strip * self.branches + branch) * self.window..][..self.window]
     }
 
-    pub fn get(&self, branch: usize, tap: usize, row: usize, slot: usize) -> Complex32 {
+    /// The mean over all slots of one tap's squared value (`term` 0) or slope (1) in mid-slot.
+    pub fn mean_square(&self, branch: usize, tap: usize, term: usize) -> f32 {
+        let mut sums = [0.0; LANES];
+        for strip in 0..self.slots.div_ceil(LANES) {
+            let lanes = &self.line(strip, branch)[tap].0[term];
+            sums.iter_mut().enumerate().for_each(|(lane, sum)| *sum += lanes.get(lane).norm_sqr());
+        }
+        sums.iter().sum::<f32>() / self.slots as f32
+    }
+
+    pub fn at(&self, branch: usize, tap: usize, row: f32, slot: usize) -> Complex32 {
         if !self.span.contains(&tap) {
             return Complex32::ZERO;
         }
-        let position = self.position(row as f32);
+        let position = self.position(row);
         let terms = &self.line(slot / LANES, branch)[tap].0;
         terms
             .iter()

@@ -6,7 +6,7 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use crate::channel::Taps;
-use crate::dsp::lanes::{Lanes, Reals, Vector};
+use crate::dsp::lanes::{Lanes, Reals, Vector, dot};
 use crate::dsp::simd::vectorized;
 
 /// Five positions along the rows, and the weights that turn values there into a quartic.
@@ -138,19 +138,6 @@ impl Factors {
     }
 }
 
-/// `Σ a · b`, or `Σ a · conj(b)`. Four sums keep the multipliers busy.
-#[inline(always)]
-fn dot<S: Simd, const CONJUGATE: bool>(simd: S, a: &[Lanes], b: &[Lanes]) -> Vector<S> {
-    let (mut with_re, mut with_im) = (Vector::zero(simd), Vector::zero(simd));
-    for (a, b) in a.iter().zip(b) {
-        let (a, b) = (a.load(simd), b.load(simd));
-        with_re = with_re.add_scaled(a, b.re);
-        with_im = with_im.add_scaled(a, b.im);
-    }
-    let turned = Vector { re: -with_im.im, im: with_im.re };
-    if CONJUGATE { with_re - turned } else { with_re + turned }
-}
-
 #[simd]
 fn factorise<S: Simd>(simd: S, factors: &mut Factors, gram: &Gram, loading: f32) {
     let Factors { width, lower, inverse_pivots, row: scaled } = factors;
@@ -232,7 +219,7 @@ mod tests {
         let inverse = |slot: usize| {
             let channel = DMatrix::from_fn(256, rows, |sample, symbol| {
                 match (sample / 2).checked_sub(symbol) {
-                    Some(tap) => taps.get(sample % 2, tap, sample / 2, slot),
+                    Some(tap) => taps.at(sample % 2, tap, (sample / 2) as f32, slot),
                     None => Complex32::ZERO,
                 }
             });

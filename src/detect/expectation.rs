@@ -98,3 +98,26 @@ impl Detector for ExpectationPropagation {
         symbols.soft_bits(&self.evidence, 1.0, extrinsic);
     }
 }
+
+/// Equalised symbols for people to look at, whichever detector does the real work.
+pub(crate) struct SymbolViewer {
+    detector: ExpectationPropagation,
+    unused: SoftBits,
+}
+
+impl SymbolViewer {
+    pub fn new(profile: &Profile) -> Self {
+        let detector =
+            ExpectationPropagation::new(&DetectorSettings::new(DetectorKind::Lmmse), profile, 2);
+        Self { detector, unused: SoftBits::new(profile) }
+    }
+
+    /// Fills `symbols`, which has the data rows only, with unbiased LMMSE estimates.
+    pub fn equalise(&mut self, observation: &Observation, symbols: &mut Grid) {
+        self.detector.start(observation, Modulation::Qpsk);
+        self.detector.round(observation, None, &mut self.unused);
+        let ExpectationPropagation { evidence, precision, .. } = &self.detector;
+        symbols.clear_rows(0..symbols.rows());
+        symbols.blend(&evidence.slope, symbols.rows(), (0.0, 0.5 / precision));
+    }
+}

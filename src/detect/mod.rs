@@ -15,6 +15,7 @@ mod tests;
 mod whiten;
 
 pub(crate) use denoise::symbol_moments;
+pub(crate) use expectation::SymbolViewer;
 pub use observation::Observation;
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
 pub use soft_bits::SoftBits;

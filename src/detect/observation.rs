@@ -55,7 +55,7 @@ impl Observation {
     /// # Panics
     /// If the branch or slot does not exist.
     pub fn tap(&self, branch: usize, tap: usize, row: usize, slot: usize) -> Complex32 {
-        self.taps.get(branch, tap, row, slot)
+        self.taps.at(branch, tap, row as f32, slot)
     }
 
     /// Tells the detector the channel.

@@ -159,6 +159,19 @@ impl<S: Simd> Mul for Vector<S> {
     }
 }
 
+/// `Σ a · b`, or `Σ a · conj(b)`, over the shorter. Four sums keep the multipliers busy.
+#[inline(always)]
+pub(crate) fn dot<S: Simd, const CONJUGATE: bool>(simd: S, a: &[Lanes], b: &[Lanes]) -> Vector<S> {
+    let (mut with_re, mut with_im) = (Vector::zero(simd), Vector::zero(simd));
+    for (a, b) in a.iter().zip(b) {
+        let (a, b) = (a.load(simd), b.load(simd));
+        with_re = with_re.add_scaled(a, b.re);
+        with_im = with_im.add_scaled(a, b.im);
+    }
+    let turned = Vector { re: -with_im.im, im: with_im.re };
+    if CONJUGATE { with_re - turned } else { with_re + turned }
+}
+
 /// `e^x` for `x <= 0`, to five digits. It stays above 1e-18, clear of slow subnormal numbers.
 #[inline(always)]
 pub(crate) fn exp_negative<S: Simd>(x: f32x16<S>) -> f32x16<S> {

@@ -6,6 +6,7 @@ pub(crate) mod mixer;
 pub(crate) mod moments;
 pub(crate) mod pulse;
 pub(crate) mod resampler;
+pub(crate) mod shaper;
 pub(crate) mod simd;
 
 /// `e^(j·radians)`. The angle is in double precision, since it may be many turns.

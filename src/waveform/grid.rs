@@ -111,6 +111,12 @@ impl Grid {
         Reals(std::array::from_fn(|lane| f32::from(strip * LANES + lane < self.columns)))
     }
 
+    pub(crate) fn read_column(&self, column: usize, out: &mut [Complex32]) {
+        out.iter_mut()
+            .zip(self.strip(column / LANES))
+            .for_each(|(out, cells)| *out = cells.get(column % LANES));
+    }
+
     /// Sums the lanes of `values` that are columns of `strip`.
     pub(crate) fn sum_over_columns(&self, strip: usize, values: Reals) -> f32 {
         values.0.iter().take(self.columns - strip * LANES).sum()

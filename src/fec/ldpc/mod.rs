@@ -1,0 +1,9 @@
+//! The LDPC codes of 5G NR (3GPP TS 38.212 section 5.3.2).
+
+mod code;
+mod decoder;
+#[cfg(test)]
+mod tests;
+
+pub(super) use code::{BaseGraph, Code};
+pub(super) use decoder::{Decoder, UNITS_PER_LLR};

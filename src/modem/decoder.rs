@@ -1,0 +1,253 @@
+//! From a synchronised frame to its payload, with no more work than that frame needs.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::estimate::{Estimator, Powers, spreads};
+use super::header::HeaderFault;
+use super::mapping::{self, CHECK_BYTES};
+use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
+use crate::Result;
+use crate::channel::Convolver;
+use crate::detect::{Detector, Observation, SoftBits, SymbolViewer, symbol_moments};
+use crate::fec::PayloadDecoder;
+use crate::tune;
+use crate::waveform::{Grid, Transform};
+
+/// How hard to try. A live receiver lowers it when it falls behind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Effort {
+    /// One round of the detector.
+    Least,
+    /// The detector's own number of rounds, with the decoder's feedback.
+    Plain,
+    /// Further rounds while they help, with the channel estimated again from the data.
+    Full,
+}
+
+pub(crate) struct FrameDecoder {
+    layout: Arc<Layout>,
+    estimator: Estimator,
+    detector: Box<dyn Detector>,
+    /// One for each scheme that has been met.
+    decoders: Vec<Option<PayloadDecoder>>,
+    viewer: Option<SymbolViewer>,
+    transform: Transform,
+    convolver: Convolver,
+    observation: Observation,
+    /// The pilots; the header once it is read; the data's expected values when refining.
+    signal: Grid,
+    scratch: Grid,
+    extrinsic: SoftBits,
+    prior: SoftBits,
+    coded: Vec<f32>,
+    pub times: StageTimes,
+    clock: Instant,
+}
+
+impl FrameDecoder {
+    pub fn new(layout: &Arc<Layout>, detector: Box<dyn Detector>) -> Result<Self> {
+        let profile = &layout.profile;
+        let mut observation = Observation::new(profile, 2)?;
+        observation.set_data_rows(layout.data_rows);
+        Ok(Self {
+            layout: Arc::clone(layout),
+            estimator: Estimator::new(layout),
+            detector,
+            decoders: Scheme::ALL.iter().map(|_| None).collect(),
+            viewer: None,
+            transform: Transform::new(profile),
+            convolver: Convolver::new(&observation.taps),
+            observation,
+            signal: layout.pilot_grid(),
+            scratch: layout.pilot_grid(),
+            extrinsic: SoftBits::new(profile),
+            prior: SoftBits::new(profile),
+            coded: Vec::new(),
+            times: StageTimes::default(),
+            clock: Instant::now(),
+        })
+    }
+
+    pub fn decode(
+        &mut self,
+        synced: &SyncedFrame,
+        effort: Effort,
+        detailed: bool,
+        frame: &mut Frame,
+    ) {
+        self.clock = Instant::now();
+        let powers = self.estimator.estimate(&synced.pilots, &mut self.observation.taps);
+        self.describe(synced, powers, frame);
+        self.signal.clear_rows(0..self.layout.header_rows.end);
+        self.cancel(synced, self.layout.pilot_rows().start);
+        self.lap(|times| &mut times.estimate);
+
+        let header = self.read_header();
+        (frame.header, frame.newer_format) = (header.ok(), header == Err(HeaderFault::Unknown));
+        self.lap(|times| &mut times.header);
+        if let Ok(header) = header {
+            frame.good = self.read_payload(synced, &header, effort, frame);
+        }
+        frame.detailed = detailed;
+        if detailed {
+            self.view(&mut frame.detail);
+        }
+    }
+
+    /// Charges the time since the last call to one stage.
+    fn lap(&mut self, stage: fn(&mut StageTimes) -> &mut Duration) {
+        let now = Instant::now();
+        *stage(&mut self.times) += now - std::mem::replace(&mut self.clock, now);
+    }
+
+    fn describe(&mut self, synced: &SyncedFrame, powers: Powers, frame: &mut Frame) {
+        let profile = &self.layout.profile;
+        self.observation.set_noise_variance(powers.noise + powers.error);
+        // The matched filter passes 1 - rolloff / 4 of the signal's power.
+        let signal = powers.signal / (1.0 - profile.rolloff as f32 / 4.0);
+        frame.snr_db = 10.0 * (signal / powers.noise).max(1e-3).log10();
+        (frame.delay_spread_s, frame.doppler_spread_hz) = spreads(profile, &self.observation.taps);
+        (frame.start_sample, frame.sample_count) =
+            (synced.start_sample, self.layout.frame_samples() as u64);
+        (frame.carrier_offset_hz, frame.iq_swapped) = (synced.carrier_offset_hz, synced.swapped);
+        (frame.good, frame.rounds) = (false, 0);
+    }
+
+    /// Makes the observation what was received, less the echoes of `signal`, which is zero
+    /// before `first_row`.
+    fn cancel(&mut self, synced: &SyncedFrame, first_row: usize) {
+        let (Observation { branches, taps, .. }, rows) =
+            (&mut self.observation, self.signal.rows());
+        for (index, (branch, received)) in branches.iter_mut().zip(&synced.branches).enumerate() {
+            branch.copy_rows(received, 0..rows);
+            self.convolver.subtract(taps, index, &self.signal, first_row..rows, branch);
+        }
+    }
+
+    /// The header is so sturdy that a matched filter, with the data as noise, loses little.
+    fn read_header(&mut self) -> std::result::Result<Header, HeaderFault> {
+        let (Observation { branches, taps, .. }, rows) =
+            (&mut self.observation, self.layout.header_rows.clone());
+        self.scratch.clear_rows(0..self.signal.rows());
+        for (index, branch) in branches.iter().enumerate() {
+            self.convolver.add_matched(taps, index, branch, rows.clone(), &mut self.scratch);
+        }
+        self.transform.demodulate(&mut self.scratch, rows.clone());
+        let header = Header::parse(&mapping::read_header(rows.clone(), &self.scratch))?;
+        if usize::from(header.length) > self.layout.payload_map(header.scheme).capacity() {
+            return Err(HeaderFault::Damaged);
+        }
+        mapping::place_header(&header, rows.clone(), &mut self.scratch);
+        self.transform.modulate(&mut self.scratch, rows.clone());
+        self.signal.copy_rows(&self.scratch, rows.clone());
+        for (index, branch) in branches.iter_mut().enumerate() {
+            self.convolver.subtract(taps, index, &self.scratch, rows.clone(), branch);
+        }
+        Ok(header)
+    }
+
+    /// Detects and decodes in turns, until the CRC holds or more work is unlikely to help.
+    fn read_payload(
+        &mut self,
+        synced: &SyncedFrame,
+        header: &Header,
+        effort: Effort,
+        frame: &mut Frame,
+    ) -> bool {
+        let layout = Arc::clone(&self.layout);
+        let (map, length) = (layout.payload_map(header.scheme), usize::from(header.length));
+        let mut decoder = self.decoders[header.scheme as usize]
+            .take()
+            .unwrap_or_else(|| PayloadDecoder::new(&map.code));
+        decoder.start(header.sequence, length + CHECK_BYTES);
+        self.coded.resize(map.coded_bits(), 0.0);
+        self.detector.start(&self.observation, header.scheme.modulation());
+        let most_rounds = match effort {
+            Effort::Least => 1,
+            Effort::Plain => self.detector.rounds(),
+            Effort::Full => self.detector.rounds() + tune("EXTRA", 9.0) as usize,
+        };
+        let (mut informed, mut best_margin, mut stalls) = (false, 0.0, 0);
+        let good = loop {
+            self.detector.round(
+                &self.observation,
+                informed.then_some(&self.prior),
+                &mut self.extrinsic,
+            );
+            frame.rounds += 1;
+            self.lap(|times| &mut times.detect);
+            map.gather(&self.extrinsic, &mut self.coded);
+            let iterations =
+                tune("ITER", 8.0) as usize * if frame.rounds == most_rounds { 3 } else { 1 };
+            if let Some(message) = decoder.decode(&self.coded, iterations) {
+                let (payload, check) = message.split_at(length);
+                if check[..CHECK_BYTES] == header.payload_check(payload) {
+                    frame.bytes.clear();
+                    frame.bytes.extend_from_slice(payload);
+                    break true;
+                }
+            }
+            let margin = decoder.margin(&self.coded);
+            if tune("TRACE", 0.0) > 0.0 {
+                eprint!("{margin:.3} ");
+            }
+            stalls = if margin < best_margin + tune("GAIN", 0.005) { stalls + 1 } else { 0 };
+            best_margin = margin.max(best_margin);
+            if frame.rounds >= most_rounds || stalls >= tune("STALLS", 3.0) as usize {
+                break false;
+            }
+            let (from, every) = (tune("FROM", 2.0) as usize, tune("EVERY", 2.0) as usize);
+            if effort == Effort::Full && frame.rounds >= from && (frame.rounds - from) % every == 0
+            {
+                decoder.feedback(tune("EXT", 1.0) > 0.0, &mut self.coded);
+                map.scatter(&self.coded, &mut self.prior);
+                self.lap(|times| &mut times.decode);
+                self.refine(synced, header);
+            }
+            decoder.feedback(true, &mut self.coded);
+            map.scatter(&self.coded, &mut self.prior);
+            informed = true;
+            self.lap(|times| &mut times.decode);
+        };
+        if tune("TRACE", 0.0) > 0.0 && frame.rounds > 1 {
+            eprintln!("{good} {:.1}", frame.snr_db);
+        }
+        self.decoders[header.scheme as usize] = Some(decoder);
+        self.lap(|times| &mut times.decode);
+        good
+    }
+
+    /// Estimates the channel again with the symbols that `prior` describes as pilots.
+    fn refine(&mut self, synced: &SyncedFrame, header: &Header) {
+        let (data, modulation) = (0..self.layout.data_rows, header.scheme.modulation());
+        let variance = symbol_moments(modulation, &self.prior, data.end, &mut self.signal);
+        self.transform.modulate(&mut self.signal, data.clone());
+        self.cancel(synced, 0);
+        let Observation { branches, taps, .. } = &mut self.observation;
+        let powers =
+            self.estimator.refine(&self.signal, variance * tune("DOUBT", 0.0), branches, taps);
+        self.observation.set_noise_variance(powers.noise + powers.error);
+        self.signal.clear_rows(data.clone());
+        self.cancel(synced, data.end);
+        self.lap(|times| &mut times.estimate);
+        self.detector.start(&self.observation, modulation);
+    }
+
+    fn view(&mut self, detail: &mut FrameDetail) {
+        let profile = &self.layout.profile;
+        if detail.symbols.rows() == 0 {
+            detail.symbols = Grid::new(self.layout.data_rows, profile.doppler_bins);
+            detail.impulse_response = Grid::new(2 * profile.delay_window, profile.doppler_bins);
+        }
+        self.viewer
+            .get_or_insert_with(|| SymbolViewer::new(profile))
+            .equalise(&self.observation, &mut detail.symbols);
+        for slot in 0..profile.doppler_bins {
+            for delay in 0..2 * profile.delay_window {
+                let tap = self.observation.tap(delay % 2, delay / 2, profile.delay_bins / 2, slot);
+                detail.impulse_response.set(delay, slot, tap);
+            }
+        }
+    }
+}

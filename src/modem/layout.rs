@@ -1,0 +1,127 @@
+//! Where everything lies in a frame, and the symbols that both ends know.
+//!
+//! In time: preamble, cyclic prefix, then N slots. In each slot: data, header, then pilot rows.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex32;
+
+use super::Scheme;
+use super::mapping::PayloadMap;
+use crate::dsp::phasor;
+use crate::error::within;
+use crate::fec::scrambler;
+use crate::waveform::{Grid, Profile};
+use crate::{Error, Result};
+
+/// The preamble's first part, which the receiver searches for.
+pub(super) const RISING_SYMBOLS: usize = 128;
+/// Its second part, which tells a carrier offset from a delay.
+const FALLING_SYMBOLS: usize = 64;
+pub(super) const PREAMBLE_SYMBOLS: usize = RISING_SYMBOLS + FALLING_SYMBOLS;
+/// The header fills the fewest rows that hold this many symbols.
+const HEADER_SYMBOLS: usize = 192;
+/// The least data symbols, which keeps a frame longer than the receiver's search block.
+const LEAST_DATA_SYMBOLS: usize = 512;
+const MOST_CELLS: usize = 1 << 18;
+
+/// The frame format for one profile.
+pub(crate) struct Layout {
+    pub profile: Profile,
+    pub(super) data_rows: usize,
+    pub(super) header_rows: Range<usize>,
+    /// The pilot block of the cyclic prefix, then that of each slot.
+    pub(super) pilot_blocks: Grid,
+    payload_maps: Vec<OnceLock<PayloadMap>>,
+}
+
+impl Layout {
+    pub fn new(profile: &Profile) -> Result<Arc<Self>> {
+        profile.validate()?;
+        let (slots, window) = (profile.doppler_bins, profile.delay_window);
+        within("for a link, delay_window", window, 4..=64)?;
+        within("for a link, doppler_bins (N)", slots, 8..=512)?;
+        within("for a link, the grid size", profile.cells(), 1024..=MOST_CELLS)?;
+        let (pilot_rows, header_rows) = (2 * window - 1, HEADER_SYMBOLS.div_ceil(slots));
+        let least_rows = pilot_rows + header_rows + LEAST_DATA_SYMBOLS.div_ceil(slots);
+        if profile.delay_bins < least_rows {
+            return Err(Error::Setting(format!(
+                "delay_bins (M) is {}, but a link needs {least_rows} to hold pilots, header and data; \
+                 raise it, or lower delay_window",
+                profile.delay_bins
+            )));
+        }
+        let data_rows = profile.delay_bins - pilot_rows - header_rows;
+        Ok(Arc::new(Self {
+            profile: profile.clone(),
+            data_rows,
+            header_rows: data_rows..data_rows + header_rows,
+            pilot_blocks: pilot_blocks(slots, window),
+            payload_maps: Scheme::ALL.iter().map(|_| OnceLock::new()).collect(),
+        }))
+    }
+
+    pub(super) fn pilot_rows(&self) -> Range<usize> {
+        self.header_rows.end..self.profile.delay_bins
+    }
+
+    /// The symbols before the first slot.
+    pub(super) fn lead_symbols(&self) -> usize {
+        PREAMBLE_SYMBOLS + self.pilot_rows().len()
+    }
+
+    /// The length of a frame at two samples per symbol.
+    pub fn frame_samples(&self) -> usize {
+        2 * (self.lead_symbols() + self.profile.cells())
+    }
+
+    /// Half the length of the root-raised-cosine filters. The pulse's tails beyond it are 50 dB down.
+    pub(super) fn filter_reach_symbols(&self) -> usize {
+        ((3.2 / self.profile.rolloff).round() as usize).clamp(6, 32)
+    }
+
+    /// A delay-time grid that holds the pilots and is zero elsewhere.
+    pub(super) fn pilot_grid(&self) -> Grid {
+        let mut grid = Grid::new(self.profile.delay_bins, self.profile.doppler_bins);
+        for slot in 0..grid.columns() {
+            for (index, row) in self.pilot_rows().enumerate() {
+                grid.set(row, slot, self.pilot_blocks.get(index, slot + 1));
+            }
+        }
+        grid
+    }
+
+    pub(super) fn payload_map(&self, scheme: Scheme) -> &PayloadMap {
+        self.payload_maps[scheme as usize]
+            .get_or_init(|| PayloadMap::new(&self.profile, self.data_rows, scheme))
+    }
+}
+
+pub(super) fn preamble() -> Vec<Complex32> {
+    let chirp = |length: usize, sign: f64| {
+        (0..length).map(move |index| {
+            phasor(sign * PI * (index as f64 - length as f64 / 2.0).powi(2) / length as f64)
+        })
+    };
+    chirp(RISING_SYMBOLS, 1.0).chain(chirp(FALLING_SYMBOLS, -1.0)).collect()
+}
+
+/// A Zadoff-Chu sequence with its own cyclic prefix, turned and shifted anew in each slot. That
+/// keeps lines out of the spectrum, and tells the slots apart.
+fn pilot_blocks(slots: usize, window: usize) -> Grid {
+    let (mut blocks, mut bits) = (Grid::new(2 * window - 1, slots + 1), scrambler::sequence());
+    for slot in 0..slots {
+        let byte = bits.by_ref().take(8).fold(0, |byte, bit| byte << 1 | usize::from(bit));
+        let (quarter_turns, shift) = (byte >> 6, (byte & 63) * window / 64);
+        for row in 0..blocks.rows() {
+            let index = (row + shift) % window;
+            let chirp = PI * (index * (index + window % 2)) as f64 / window as f64;
+            let pilot = phasor(FRAC_PI_2 * quarter_turns as f64 - chirp);
+            blocks.set(row, slot + 1, pilot);
+            blocks.set(row, 0, pilot);
+        }
+    }
+    blocks
+}

@@ -1,0 +1,23 @@
+//! Frames: their format, the transmitter and the receiver. No threads and no I/O.
+//!
+//! `docs/air-format.md` in the repository specifies what goes on the air.
+
+mod decoder;
+mod estimate;
+mod frame;
+mod header;
+mod layout;
+mod mapping;
+mod receiver;
+mod scheme;
+mod sync;
+mod transmitter;
+
+pub(crate) use decoder::{Effort, FrameDecoder};
+pub use frame::{Frame, FrameDetail, StageTimes};
+pub use header::{Header, PayloadKind};
+pub(crate) use layout::Layout;
+pub use receiver::Receiver;
+pub use scheme::Scheme;
+pub(crate) use sync::{SyncedFrame, Synchroniser};
+pub use transmitter::Transmitter;

@@ -1,0 +1,98 @@
+//! The whole receiver on the caller's thread.
+
+use std::time::{Duration, Instant};
+
+use num_complex::Complex32;
+
+use super::{Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame, Synchroniser};
+use crate::Result;
+use crate::detect::{Detector, DetectorSettings};
+use crate::waveform::Profile;
+
+/// Long input is taken this many samples at a time, which bounds the memory held.
+const PIECE: usize = 1 << 14;
+
+/// Samples in, frames out, in chunks of any size.
+///
+/// ```
+/// use otfs::modem::{Receiver, Scheme, Transmitter};
+/// use otfs::waveform::Profile;
+///
+/// let (profile, mut samples, mut received) = (Profile::paper(), Vec::new(), Vec::new());
+/// Transmitter::new(&profile, Scheme::QpskHalf)?.send_all(b"hello", &mut samples)?;
+/// Receiver::new(&profile)?.process(&samples, |frame| received.extend(frame.payload().map(<[u8]>::to_vec)));
+/// assert_eq!(received, [b"hello"]);
+/// # Ok::<(), otfs::Error>(())
+/// ```
+pub struct Receiver {
+    synchroniser: Synchroniser,
+    decoder: FrameDecoder,
+    synced: SyncedFrame,
+    frame: Frame,
+    detailed: bool,
+    sync_time: Duration,
+}
+
+impl Receiver {
+    /// A receiver with the profile's detector.
+    pub fn new(profile: &Profile) -> Result<Self> {
+        Self::with_detector(
+            profile,
+            DetectorSettings::new(profile.detector.parse()?).build(profile, 2)?,
+        )
+    }
+
+    /// A receiver with any detector for two branches.
+    pub fn with_detector(profile: &Profile, detector: Box<dyn Detector>) -> Result<Self> {
+        let layout = Layout::new(profile)?;
+        Ok(Self {
+            synchroniser: Synchroniser::new(&layout),
+            decoder: FrameDecoder::new(&layout, detector)?,
+            synced: SyncedFrame::new(&layout),
+            frame: Frame::default(),
+            detailed: false,
+            sync_time: Duration::ZERO,
+        })
+    }
+
+    /// Says whether the following frames are to have their [`Frame::detail`].
+    pub fn set_detailed(&mut self, detailed: bool) {
+        self.detailed = detailed;
+    }
+
+    /// Takes samples at the profile's rate and any scale, and reports each frame that they complete.
+    pub fn process(&mut self, samples: &[Complex32], mut on_frame: impl FnMut(&Frame)) {
+        for piece in samples.chunks(PIECE) {
+            self.drain(piece, &mut on_frame);
+        }
+    }
+
+    /// Reports the frames that were waiting for more samples. Later samples start afresh.
+    pub fn finish(&mut self, on_frame: impl FnMut(&Frame)) {
+        self.skip(0, on_frame);
+    }
+
+    /// As [`Receiver::finish`], where `lost_samples` are missing from the stream.
+    pub fn skip(&mut self, lost_samples: u64, mut on_frame: impl FnMut(&Frame)) {
+        self.synchroniser.finish();
+        self.drain(&[], &mut on_frame);
+        self.synchroniser.resume(lost_samples);
+    }
+
+    /// The time spent so far.
+    pub fn times(&self) -> StageTimes {
+        StageTimes { sync: self.sync_time, ..self.decoder.times }
+    }
+
+    fn drain(&mut self, samples: &[Complex32], on_frame: &mut dyn FnMut(&Frame)) {
+        let mut started = Instant::now();
+        self.synchroniser.push(samples);
+        while self.synchroniser.next(&mut self.synced) {
+            self.sync_time += started.elapsed();
+            self.decoder.decode(&self.synced, Effort::Full, self.detailed, &mut self.frame);
+            on_frame(&self.frame);
+            started = Instant::now();
+        }
+        self.sync_time += started.elapsed();
+    }
+}

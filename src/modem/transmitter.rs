@@ -1,0 +1,156 @@
+//! Payloads in, samples out.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::layout::{self, Layout};
+use super::{Header, PayloadKind, Scheme, mapping};
+use crate::dsp::shaper::Shaper;
+use crate::fec::PayloadEncoder;
+use crate::waveform::{Grid, Profile, Transform};
+use crate::{Error, Result};
+
+/// Builds the frames of one stream, at the profile's sample rate.
+///
+/// Frames follow each other without a gap until [`Transmitter::end_burst`].
+pub struct Transmitter {
+    layout: Arc<Layout>,
+    next: Header,
+    encoder: PayloadEncoder,
+    transform: Transform,
+    shaper: Shaper,
+    message: Vec<u8>,
+    labels: Vec<u8>,
+    grid: Grid,
+    /// The preamble and cyclic prefix, then the current frame's slots.
+    symbols: Vec<Complex32>,
+    silence: Vec<Complex32>,
+    in_burst: bool,
+}
+
+impl Transmitter {
+    /// The signal's RMS, where full scale on one axis is 1. Peaks reach that once in 50 million samples.
+    pub const RMS: f32 = 0.25;
+
+    /// Starts a stream of [`PayloadKind::Bytes`] with a random identity.
+    pub fn new(profile: &Profile, scheme: Scheme) -> Result<Self> {
+        let layout = Layout::new(profile)?;
+        let (code, reach) = (&layout.payload_map(scheme).code, layout.filter_reach_symbols());
+        let mut symbols = layout::preamble();
+        symbols.extend(layout.pilot_blocks.values().take(layout.pilot_rows().len()));
+        symbols.resize(layout.frame_samples() / 2, Complex32::ZERO);
+        let stream = rand::random_range(0..=Header::MAX_STREAM);
+        Ok(Self {
+            next: Header { scheme, stream, first: true, ..Header::default() },
+            encoder: PayloadEncoder::new(code),
+            transform: Transform::new(profile),
+            shaper: Shaper::new(profile.rolloff, reach, Self::RMS),
+            message: vec![0; code.message_bytes()],
+            labels: vec![0; layout.data_rows * profile.doppler_bins],
+            grid: layout.pilot_grid(),
+            symbols,
+            silence: vec![Complex32::ZERO; super::sync::trailing_symbols(&layout)],
+            in_burst: false,
+            layout,
+        })
+    }
+
+    /// Sets what the payloads are part of.
+    #[must_use]
+    pub fn with_kind(mut self, kind: PayloadKind) -> Self {
+        self.next.kind = kind;
+        self
+    }
+
+    /// Sets the stream's identity to the low twelve bits of `stream`, which makes the output repeatable.
+    #[must_use]
+    pub fn with_stream(mut self, stream: u16) -> Self {
+        self.next.stream = stream & Header::MAX_STREAM;
+        self
+    }
+
+    /// The waveform.
+    pub fn profile(&self) -> &Profile {
+        &self.layout.profile
+    }
+
+    /// The most payload bytes in one frame.
+    pub fn capacity(&self) -> usize {
+        self.layout.payload_map(self.next.scheme).capacity()
+    }
+
+    /// The samples that each frame adds.
+    pub fn frame_samples(&self) -> usize {
+        self.layout.frame_samples()
+    }
+
+    /// The payload rate of full frames sent back to back.
+    pub fn bits_per_second(&self) -> f64 {
+        8.0 * self.capacity() as f64 * self.profile().sample_rate_hz() / self.frame_samples() as f64
+    }
+
+    /// Appends one frame to `samples`, and returns its header.
+    ///
+    /// `last` ends the stream and the burst; a further frame would begin the stream anew.
+    pub fn send(
+        &mut self,
+        payload: &[u8],
+        last: bool,
+        samples: &mut Vec<Complex32>,
+    ) -> Result<Header> {
+        if payload.len() > self.capacity() {
+            return Err(Error::Setting(format!(
+                "a payload of {} bytes does not fit a frame of {}; split it",
+                payload.len(),
+                self.capacity()
+            )));
+        }
+        let header = Header { last, length: payload.len() as u16, ..self.next };
+        self.next.first = last;
+        self.next.sequence = if last { 0 } else { header.sequence.wrapping_add(1) };
+        self.modulate(&header, payload);
+        self.shaper.process(&self.symbols, samples);
+        self.in_burst = true;
+        if last {
+            self.end_burst(samples);
+        }
+        Ok(header)
+    }
+
+    /// Appends the filter's tail, and enough silence for a receiver to finish the last frame.
+    pub fn end_burst(&mut self, samples: &mut Vec<Complex32>) {
+        if std::mem::take(&mut self.in_burst) {
+            self.shaper.process(&self.silence, samples);
+        }
+    }
+
+    /// Appends the whole of `message` as one stream of frames, back to back.
+    pub fn send_all(&mut self, message: &[u8], samples: &mut Vec<Complex32>) -> Result<()> {
+        let mut rest = message;
+        loop {
+            let (payload, after) = rest.split_at(rest.len().min(self.capacity()));
+            if self.send(payload, after.is_empty(), samples)?.last {
+                return Ok(());
+            }
+            rest = after;
+        }
+    }
+
+    fn modulate(&mut self, header: &Header, payload: &[u8]) {
+        let layout = &self.layout;
+        self.message.fill(0);
+        self.message[..payload.len()].copy_from_slice(payload);
+        self.message[payload.len()..][..mapping::CHECK_BYTES]
+            .copy_from_slice(&header.payload_check(payload));
+        let coded = self.encoder.encode(&self.message, header.sequence);
+        layout.payload_map(header.scheme).place(coded, &mut self.labels, &mut self.grid);
+        mapping::place_header(header, layout.header_rows.clone(), &mut self.grid);
+        self.transform.modulate(&mut self.grid, 0..layout.header_rows.end);
+        for (slot, symbols) in
+            self.symbols[layout.lead_symbols()..].chunks_exact_mut(self.grid.rows()).enumerate()
+        {
+            self.grid.read_column(slot, symbols);
+        }
+    }
+}
