@@ -1,8 +1,10 @@
 //! Arguments and the terminal: a file per command.
 
 mod channel_args;
+mod devices;
 mod interrupt;
 mod radio;
+mod record;
 mod sink;
 mod source;
 mod tone;
@@ -47,6 +49,10 @@ const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wron
 
 #[derive(Subcommand)]
 enum Command {
+    /// List attached radios
+    Devices(devices::Arguments),
+    /// Store what a radio receives
+    Record(record::Arguments),
     /// Transmit a test tone
     Tone(tone::Arguments),
 }
@@ -84,6 +90,8 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
     }
     let profile = Profile::load(&arguments.profile)?;
     match arguments.command {
+        Command::Devices(arguments) => devices::run(&arguments),
+        Command::Record(arguments) => record::run(&arguments, &profile),
         Command::Tone(arguments) => tone::run(&arguments, &profile),
     }
 }

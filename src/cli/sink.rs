@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use otfs::Result;
-use otfs::io::{self, CaptureWriter, Conversion, Format, SampleSink, Upconverter, WriteOptions};
+use otfs::io::{self, CaptureWriter, Format, SampleSink, Upconverter, WriteOptions};
 use otfs::waveform::Profile;
 
 use super::radio::RadioArgs;
-use super::units;
+use super::{say, units};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Samples out")]
@@ -35,11 +35,9 @@ pub struct SinkArgs {
 impl SinkArgs {
     /// Takes the signal centred and at the profile's rate. `--description` overrides `description`.
     pub fn open(&self, profile: &Profile, description: &str) -> Result<Box<dyn SampleSink>> {
-        let Some(path) = &self.out else { return Err(super::radio::unsupported()) };
-        let mut conversion = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        let Some(path) = &self.out else { return self.open_radio(profile) };
+        let mut conversion = self.radio.conversion(profile);
         conversion.offset_hz = self.offset.unwrap_or(0.0);
-        conversion.frequency_hz = self.radio.freq;
-        conversion.ppm = self.radio.ppm.unwrap_or(0.0);
         let mut options = WriteOptions::new(self.rate.unwrap_or(profile.sample_rate_hz()));
         options.format = self.format;
         options.centre_hz = self.radio.freq.map(|hz| hz - conversion.offset_hz);
@@ -53,5 +51,13 @@ impl SinkArgs {
     /// Refuses to write over `input`, where `-` is standard input.
     pub fn refuse_overwrite(&self, input: &Path) -> Result<()> {
         self.out.iter().try_for_each(|output| io::refuse_overwrite(input, output))
+    }
+
+    fn open_radio(&self, profile: &Profile) -> Result<Box<dyn SampleSink>> {
+        let (radio, mut tuning) = self.radio.load(profile)?;
+        (tuning.radio_rate_hz, tuning.offset_hz) = (self.rate, self.offset);
+        let sink = radio.transmit(&tuning)?;
+        sink.notes().iter().for_each(say);
+        Ok(sink)
     }
 }

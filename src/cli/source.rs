@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use otfs::Result;
 use otfs::io::{
-    self, CaptureReader, CaptureWriter, Conversion, Downconverter, Excerpt, Format, ReadOptions,
-    Recorder, SampleSource, WriteOptions,
+    self, CaptureReader, CaptureWriter, Downconverter, Excerpt, Format, ReadOptions, Recorder,
+    SampleSource, WriteOptions,
 };
 use otfs::waveform::Profile;
+use otfs::{Error, Result};
 
 use super::radio::RadioArgs;
 use super::units;
@@ -52,7 +52,7 @@ impl SourceArgs {
     pub fn open(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
         let mut source: Box<dyn SampleSource> = match &self.capture {
             Some(path) => Box::new(self.open_capture(path, profile)?),
-            None => return Err(super::radio::unsupported()),
+            None => self.open_radio(profile)?,
         };
         if let Some(duration_s) = self.duration {
             source = Box::new(Excerpt::new(source, duration_s));
@@ -68,12 +68,26 @@ impl SourceArgs {
 
     /// Refuses an output (`-` is standard output) that would destroy the input or `--record`.
     pub fn refuse_overwrite(&self, output: &Path) -> Result<()> {
-        let record = self.record.iter().filter(|path| path.as_os_str() != "-");
-        self.inputs().chain(record).try_for_each(|used| io::refuse_overwrite(used, output))
+        let record = self.record.as_deref();
+        if record.is_some_and(|path| path.as_os_str() == "-" && path == output) {
+            return Err(Error::Setting(
+                "--record and another output both use standard output".into(),
+            ));
+        }
+        self.inputs()
+            .chain(record.filter(|path| path.as_os_str() != "-"))
+            .try_for_each(|used| io::refuse_overwrite(used, output))
     }
 
-    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        self.capture.iter().chain(self.radio.radio.iter().filter(|config| config.is_file()))
+    fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.capture.as_deref().into_iter().chain(self.radio.file())
+    }
+
+    fn open_radio(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
+        let (radio, mut tuning) = self.radio.load(profile)?;
+        (tuning.radio_rate_hz, tuning.offset_hz) = (self.rate, self.offset);
+        tuning.swap_iq = self.swap_iq;
+        radio.receive(&tuning)
     }
 
     fn open_capture(&self, path: &Path, profile: &Profile) -> Result<Downconverter> {
@@ -87,10 +101,9 @@ impl SourceArgs {
 
         let (centre_hz, asked_hz) = (reader.info().centre_hz, self.radio.freq);
         let implied_hz = asked_hz.zip(centre_hz).map(|(asked, centre)| asked - centre);
-        let mut conversion = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        let mut conversion = self.radio.conversion(profile);
         conversion.offset_hz = self.offset.or(implied_hz).unwrap_or(0.0);
         conversion.frequency_hz = asked_hz.or(centre_hz.map(|hz| hz + conversion.offset_hz));
-        conversion.ppm = self.radio.ppm.unwrap_or(0.0);
         conversion.swap_iq = self.swap_iq;
         Downconverter::new(Box::new(reader), &conversion)
     }

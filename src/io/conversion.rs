@@ -65,7 +65,7 @@ impl Conversion {
         if !(Self { offset_hz: 0.0, ..*self }).fits(rate_hz) || rate_hz < lowest_hz {
             return Err(blame(format!(
                 "a sample rate of {}S/s is too low for the signal, which is {}Hz wide; \
-                 check --rate, or use a narrower --profile",
+                 check --rate, or use a narrower waveform, such as --profile narrow",
                 si(rate_hz),
                 si(self.bandwidth_hz)
             )));

@@ -48,7 +48,12 @@ fn clipped(block: &[Complex32], largest: f32, limit: f32) -> u32 {
     let pile = reaching(largest);
     // An empty shoulder means a constant or a few coarse steps, not a clipped signal.
     let piled = pile >= PILE && (1..pile).contains(&(reaching(SHOULDER * largest) - pile));
-    if piled { pile } else { 0 }
+    // A tone piles up too, but only where its other axis is small.
+    let off_axis = |x: &Complex32| {
+        let (i, q) = (x.re.abs(), x.im.abs());
+        i.max(q) == largest && i.min(q) >= largest / 2.0
+    };
+    if piled && block.iter().any(off_axis) { pile } else { 0 }
 }
 
 #[simd]
@@ -87,6 +92,15 @@ mod tests {
         for converter in [|x| x, |_| 0.0, |_| 0.5, |x: f32| (0.4 * x).round()] {
             assert_eq!(levels(f32::INFINITY, converter).clipped, 0);
         }
+    }
+
+    #[test]
+    fn a_tone_in_eight_bits_is_not_clipping() {
+        let round = |x: Complex32| Complex32::new(x.re.round(), x.im.round());
+        let mut tone: Vec<_> = (0..9000).map(|n| round(Complex32::cis(n as f32) * 32.4)).collect();
+        let mut levels = Levels::default();
+        levels.measure(&mut tone, f32::INFINITY);
+        assert_eq!(levels.clipped, 0);
     }
 
     #[test]

@@ -7,7 +7,9 @@ mod adapters;
 mod capture;
 mod conversion;
 mod downconverter;
+mod encoding;
 mod meter;
+mod radio;
 mod stream;
 mod upconverter;
 
@@ -17,5 +19,6 @@ pub use capture::{
 };
 pub use conversion::Conversion;
 pub use downconverter::Downconverter;
+pub use radio::{FoundRadio, Gain, Radio, Tuning};
 pub use stream::{Annotation, Levels, Reading, SampleSink, SampleSource, SourceInfo};
 pub use upconverter::Upconverter;

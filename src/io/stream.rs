@@ -102,4 +102,9 @@ pub trait SampleSink: Send {
     fn underruns(&self) -> u64 {
         0
     }
+
+    /// What was chosen or found odd on opening, for the user to read.
+    fn notes(&self) -> &[String] {
+        &[]
+    }
 }

@@ -119,4 +119,8 @@ impl SampleSink for Upconverter {
     fn underruns(&self) -> u64 {
         self.sink.underruns()
     }
+
+    fn notes(&self) -> &[String] {
+        self.sink.notes()
+    }
 }

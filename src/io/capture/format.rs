@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::encoding::{Encoding, Number};
+use crate::io::encoding::{Encoding, Number};
 use crate::{Error, Result};
 
 /// A sample type such as `cs8` or `ci16_be`, or one of `wav`, `sigmf` (the archive) and `csv`.

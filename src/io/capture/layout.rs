@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::encoding::Encoding;
 use crate::io::Reading;
+use crate::io::encoding::Encoding;
 
 /// The end of a segment that lasts as long as its file or pipe.
 pub(super) const UNBOUNDED: u64 = u64::MAX;

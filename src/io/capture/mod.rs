@@ -1,7 +1,6 @@
 //! Recordings: SigMF, WAV and raw samples, in files and pipes.
 
 mod csv;
-mod encoding;
 mod format;
 mod input;
 mod layout;

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::encoding::Number;
 use super::format::Kind;
+use crate::io::encoding::Number;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Hints {

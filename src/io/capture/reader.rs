@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use num_complex::Complex32;
 
 use super::csv::CsvSamples;
-use super::encoding::Number;
 use super::format::{COMMON_FORMATS, Format, Kind};
 use super::input::{Input, Pipe};
 use super::layout::{Layout, UNBOUNDED};
@@ -15,6 +14,7 @@ use super::name::Hints;
 use super::sigmf::{archive, pair};
 use super::{cannot_read, is_standard_stream, is_stream, unusable, wav};
 use crate::io::conversion::si;
+use crate::io::encoding::Number;
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
 use crate::{Error, Result};
 

@@ -3,9 +3,9 @@
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
-use super::encoding::{Encoding, Number};
 use super::layout::{Layout, UNBOUNDED};
 use super::{cannot_read, unusable};
+use crate::io::encoding::{Encoding, Number};
 use crate::{Error, Result};
 
 /// The most that may come before the samples.

@@ -7,13 +7,13 @@ use std::time::{Duration, Instant, SystemTime};
 
 use num_complex::Complex32;
 
-use super::encoding::{Encoding, Number};
 use super::format::{COMMON_FORMATS, Format, Kind};
 use super::name::Hints;
 use super::sigmf::{archive::ArchiveWriter, pair, writer::MetadataWriter};
 use super::{cannot_write, is_standard_stream, is_stream, wav};
 use crate::error::within;
 use crate::io::conversion::si;
+use crate::io::encoding::{Encoding, Number};
 use crate::io::{Annotation, SampleSink};
 use crate::{Error, Result};
 

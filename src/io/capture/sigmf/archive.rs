@@ -12,9 +12,9 @@ use tar::{EntryType, Header};
 use super::metadata::Metadata;
 use super::{DATA, META};
 use crate::Result;
-use crate::io::capture::encoding::Encoding;
 use crate::io::capture::layout::Layout;
 use crate::io::capture::{cannot_read, unusable};
+use crate::io::encoding::Encoding;
 
 const BLOCK: u64 = 512;
 /// The most that is read of the members' headers: several thousand files.

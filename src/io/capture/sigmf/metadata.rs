@@ -9,9 +9,9 @@ use serde::{Deserialize, Deserializer};
 
 use super::MAX_METADATA_BYTES;
 use crate::io::Reading;
-use crate::io::capture::encoding::Encoding;
 use crate::io::capture::layout::{Layout, Segment};
 use crate::io::capture::{cannot_read, unusable};
+use crate::io::encoding::Encoding;
 use crate::{Result, text};
 
 /// Bounds the buffer that one sample of every channel needs.

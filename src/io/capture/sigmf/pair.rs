@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use super::metadata::Metadata;
 use super::{DATA, META};
 use crate::Result;
-use crate::io::capture::encoding::Encoding;
 use crate::io::capture::layout::Layout;
 use crate::io::capture::{cannot_read, is_stream, unusable};
+use crate::io::encoding::Encoding;
 
 pub(crate) const NO_PIPES: &str = "SigMF cannot go through a pipe; use raw samples or WAV";
 

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use serde_json::{Value, json};
 
 use super::MAX_METADATA_BYTES;
-use crate::io::capture::encoding::Encoding;
+use crate::io::encoding::Encoding;
 use crate::io::{Annotation, WriteOptions};
 use crate::{Error, Result};
 

@@ -1,0 +1,228 @@
+//! One direction of an open radio. A driver's `Ok` proves little, so settings are read back.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use soapysdr::{Args, Device};
+
+use crate::io::conversion::si;
+use crate::io::radio::Radio;
+use crate::io::radio::config::{Direction, Name, StreamFormat};
+use crate::io::radio::gain::Stage;
+use crate::io::radio::plan::Plan;
+use crate::{Error, Result};
+
+/// A rate this far from the one asked for was ignored, not coerced.
+const MAX_RATE_RATIO: f64 = 1.5;
+/// A synthesiser's rounding under the first is left to the modem, and up to the second to our
+/// mixer. Beyond that the radio has not tuned.
+const NEGLIGIBLE_MISTUNING_HZ: f64 = 100.0;
+const MAX_MISTUNING_HZ: f64 = 50e3;
+/// The widest step in an RTL-SDR's table of gains is twice this.
+const GAIN_TOLERANCE_DB: f64 = 2.5;
+/// Far above any driver's, and still a modest buffer.
+const MAX_MTU: usize = 1 << 22;
+
+pub(super) struct Port {
+    pub device: Device,
+    pub plan: Plan,
+    pub format: StreamFormat,
+    pub stall: Duration,
+    /// What the radio was set to, for the user.
+    pub notes: Vec<String>,
+    name: String,
+    tune_component: Option<Name>,
+    direction: soapysdr::Direction,
+    channel: usize,
+}
+
+impl Port {
+    pub fn new(radio: &Radio, device: Device, plan: Plan) -> Self {
+        Self {
+            device,
+            format: radio.config.format,
+            stall: Duration::from_secs_f64(radio.config.stall_s),
+            notes: Vec::new(),
+            name: radio.name.clone(),
+            tune_component: radio.config.tune_component.clone(),
+            direction: match plan.direction {
+                Direction::Receive => soapysdr::Direction::Rx,
+                Direction::Transmit => soapysdr::Direction::Tx,
+            },
+            channel: plan.side.channel,
+            plan,
+        }
+    }
+
+    pub fn fault(&self, what: impl Display) -> Error {
+        Error::Radio(format!("{}: {what}", self.name))
+    }
+
+    /// Wraps the driver's error with what was being tried.
+    pub fn cannot(&self, action: &str) -> impl Fn(soapysdr::Error) -> Error {
+        move |error| self.fault(format!("cannot {action}: {}", super::cause(&error)))
+    }
+
+    pub fn stream_arguments(&self) -> Args {
+        self.plan.side.stream_args.pairs().collect()
+    }
+
+    pub fn check_mtu(&self, mtu: std::result::Result<usize, soapysdr::Error>) -> Result<usize> {
+        Ok(mtu.map_err(self.cannot("read the block size"))?.clamp(1, MAX_MTU))
+    }
+
+    pub fn require_full_duplex(&self) -> Result<()> {
+        match self.device.full_duplex(self.direction, self.channel) {
+            Ok(false) => Err(self.fault("its driver says that it is not full duplex")),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn set_rate(&self) -> Result<()> {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        if channel >= device.num_channels(direction).map_err(self.cannot("count channels"))? {
+            return Err(self.fault(format!("it has no {direction:?} channel {channel}")));
+        }
+        let set = device.set_sample_rate(direction, channel, self.plan.rate_hz);
+        set.map_err(self.cannot("set the sample rate"))
+    }
+
+    /// All that follows the rate, in the order that suits every driver.
+    pub fn configure(&mut self) -> Result<()> {
+        self.adopt_rate()?;
+        self.tune()?;
+        self.plan.conversion.check(self.plan.rate_hz).map_err(|error| self.fault(error))?;
+        self.set_antenna()?;
+        if let Some(filter_hz) = self.plan.filter_hz() {
+            let set = self.device.set_bandwidth(self.direction, self.channel, filter_hz);
+            set.map_err(self.cannot("set the filter"))?;
+        }
+        if self.plan.direction == Direction::Receive {
+            self.set_receiver_modes().map_err(self.cannot("turn off automatic gain"))?;
+        }
+        self.plan.side.gains.iter().try_for_each(|stage| self.check_gain(stage))?;
+        self.set_gains()?;
+        self.describe();
+        Ok(())
+    }
+
+    /// Needed again after each activation, since a HackRF's amplifier only follows while streaming.
+    pub fn set_gains(&self) -> Result<()> {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        let set = |stage: &Stage| match stage.element() {
+            Some(name) => device.set_gain_element(direction, channel, name, stage.db),
+            None => device.set_gain(direction, channel, stage.db),
+        };
+        self.plan.side.gains.iter().try_for_each(set).map_err(self.cannot("set the gain"))
+    }
+
+    fn adopt_rate(&mut self) -> Result<()> {
+        let granted = self.device.sample_rate(self.direction, self.channel);
+        let (asked_hz, hz) = (self.plan.rate_hz, granted.map_err(self.cannot("read the rate"))?);
+        let outcome = format!("asked for {}S/s, the radio runs at {}S/s", si(asked_hz), si(hz));
+        if !(asked_hz / MAX_RATE_RATIO..=asked_hz * MAX_RATE_RATIO).contains(&hz) {
+            return Err(self.fault(format!("{outcome}; try another --rate")));
+        } else if (hz - asked_hz).abs() >= 1.0 {
+            self.notes.push(outcome);
+            self.plan.rate_hz = hz;
+        }
+        Ok(())
+    }
+
+    fn tune(&mut self) -> Result<()> {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        let asked_hz = self.plan.centre_hz;
+        let ranges = device.frequency_range(direction, channel).unwrap_or_default();
+        if !ranges.is_empty()
+            && !ranges.iter().any(|it| (it.minimum..=it.maximum).contains(&asked_hz))
+        {
+            return Err(self.fault(format!("{}Hz is outside its driver's range", si(asked_hz))));
+        }
+        let tuned = match &self.tune_component {
+            Some(Name(name)) => device
+                .set_component_frequency(direction, channel, name.as_str(), asked_hz, ())
+                .and_then(|()| device.component_frequency(direction, channel, name.as_str())),
+            None => device
+                .set_frequency(direction, channel, asked_hz, ())
+                .and_then(|()| device.frequency(direction, channel)),
+        };
+        let hz = tuned.map_err(self.cannot("tune"))?;
+        if !(0.0..=MAX_MISTUNING_HZ).contains(&(hz - asked_hz).abs()) {
+            return Err(self.fault(format!("asked for {}Hz, it is at {}Hz", si(asked_hz), si(hz))));
+        } else if (hz - asked_hz).abs() > NEGLIGIBLE_MISTUNING_HZ {
+            self.plan.conversion.offset_hz -= hz - asked_hz;
+            self.plan.centre_hz = hz;
+        }
+        Ok(())
+    }
+
+    fn set_antenna(&self) -> Result<()> {
+        let Some(wanted) = &self.plan.side.antenna else { return Ok(()) };
+        let listed = self.device.antennas(self.direction, self.channel);
+        let mut names = listed.map_err(self.cannot("list antennas"))?;
+        names.retain(|name| name != "NONE");
+        let Some(name) = names.iter().find(|name| name.eq_ignore_ascii_case(wanted)) else {
+            let radio = &self.name;
+            return Err(Error::Setting(format!(
+                "{radio} has no antenna {wanted:?}, only {names:?}"
+            )));
+        };
+        let set = self.device.set_antenna(self.direction, self.channel, name.as_str());
+        set.map_err(self.cannot("set the antenna"))
+    }
+
+    fn set_receiver_modes(&self) -> std::result::Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        if device.has_dc_offset_mode(direction, channel)? {
+            // It only spares the converter some range: the modem removes DC anyway.
+            let _ = device.set_dc_offset_mode(direction, channel, true);
+        }
+        if device.has_gain_mode(direction, channel)? {
+            device.set_gain_mode(direction, channel, false)?;
+        }
+        Ok(())
+    }
+
+    /// The configuration may be another model's, so the driver's own limits count too.
+    fn check_gain(&self, stage: &Stage) -> Result<()> {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        let names = device.list_gains(direction, channel).map_err(self.cannot("list gains"))?;
+        let (name, db) = (stage.name(), stage.db);
+        let range = match stage.element() {
+            None => device.gain_range(direction, channel),
+            Some(_) if names.iter().any(|known| known == name) => {
+                device.gain_element_range(direction, channel, name)
+            }
+            Some(_) => {
+                let cause =
+                    format!("its driver has no gain {name}, only {names:?}; check the model");
+                return Err(self.fault(cause));
+            }
+        };
+        let soapysdr::Range { minimum, maximum, .. } = range.map_err(self.cannot("read gains"))?;
+        if minimum < maximum && !(minimum - 1e-3..=maximum + 1e-3).contains(&db) {
+            let cause =
+                format!("the gain {name} is {db} dB, but must be from {minimum} to {maximum}");
+            return Err(Error::Setting(format!("{}: {cause}", self.name)));
+        }
+        Ok(())
+    }
+
+    fn describe(&mut self) {
+        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+        let (rate, centre) = (si(self.plan.rate_hz), si(self.plan.centre_hz));
+        let mut summary = format!("{} runs at {rate}S/s, tuned to {centre}Hz", self.name);
+        for stage in &self.plan.side.gains {
+            let (name, db) = (stage.name(), stage.db);
+            summary += &format!(", {name} {db} dB");
+            let actual = match stage.element() {
+                Some(name) => device.gain_element(direction, channel, name),
+                None => device.gain(direction, channel),
+            };
+            if let Some(actual) = actual.ok().filter(|it| (it - db).abs() > GAIN_TOLERANCE_DB) {
+                tracing::warn!("the gain {name} was set to {db} dB, but reads {actual} dB");
+            }
+        }
+        self.notes.push(summary);
+    }
+}

@@ -1,0 +1,197 @@
+//! A radio's receive stream, with every loss turned into a gap.
+
+use std::time::Instant;
+
+use num_complex::{Complex, Complex32};
+use soapysdr::{ErrorCode, RxStream};
+
+use super::port::Port;
+use super::watchdog::{TIMEOUT_US, Watchdog};
+use crate::Result;
+use crate::io::encoding::{Encoding, Number};
+use crate::io::radio::config::{Losses, StreamFormat};
+use crate::io::radio::plan::Plan;
+use crate::io::{Levels, Reading, SampleSource, SourceInfo};
+
+/// Every driver's full scale is within a count of 1.
+const CLIPPED: f32 = 0.99;
+/// The slowest that a radio's clock runs against the computer's.
+const SLOW_CLOCK: f64 = 1.0 - 200e-6;
+
+pub(super) struct Receiver {
+    /// `None` after a failed attempt to reopen it.
+    stream: Option<Stream>,
+    port: Port,
+    info: SourceInfo,
+    levels: Levels,
+    watchdog: Watchdog,
+    /// One MTU. A HackRF's driver mixes up blocks that are read in parts.
+    block: Vec<Complex32>,
+    undelivered: std::ops::Range<usize>,
+    /// Something was lost since the last block.
+    interrupted: bool,
+    /// The time and length of the last block.
+    last_block: Option<(i64, usize)>,
+    /// When that was read, and how many samples were then waiting, by the computer's clock.
+    backlog: Option<(Instant, f64)>,
+}
+
+enum Stream {
+    Cf32(RxStream<Complex32>),
+    Cs8(RxStream<Complex<i8>>, Vec<u8>),
+}
+
+impl Receiver {
+    pub fn open(mut port: Port) -> Result<Self> {
+        let mut info = SourceInfo::new(port.plan.rate_hz);
+        info.centre_hz = Some(port.plan.centre_hz);
+        info.live = true;
+        info.notes = std::mem::take(&mut port.notes);
+        let mut receiver = Self {
+            stream: None,
+            port,
+            info,
+            levels: Levels::default(),
+            watchdog: Watchdog::default(),
+            block: Vec::new(),
+            undelivered: 0..0,
+            interrupted: false,
+            last_block: None,
+            backlog: None,
+        };
+        receiver.open_stream()?;
+        Ok(receiver)
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.port.plan
+    }
+
+    /// For a reader that has no [`Downconverter`](crate::io::Downconverter) to correct the clock.
+    pub fn state_true_clock(&mut self) {
+        let Plan { rate_hz, centre_hz, conversion, .. } = self.port.plan;
+        self.info.sample_rate_hz = conversion.true_hz(rate_hz);
+        self.info.centre_hz = Some(conversion.true_hz(centre_hz));
+    }
+
+    pub fn start(&mut self) -> Result<()> {
+        let activated = match &mut self.stream {
+            Some(Stream::Cf32(stream)) => stream.activate(None),
+            Some(Stream::Cs8(stream, _)) => stream.activate(None),
+            None => Ok(()),
+        };
+        activated.map_err(self.port.cannot("start receiving"))?;
+        self.port.set_gains()
+    }
+
+    fn open_stream(&mut self) -> Result<()> {
+        self.stream = None;
+        let port = &self.port;
+        let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
+        let opened = match port.format {
+            StreamFormat::Cf32 => (port.device.rx_stream_args(&channels, arguments))
+                .map(|stream| (stream.mtu(), Stream::Cf32(stream))),
+            StreamFormat::Cs8 => (port.device.rx_stream_args(&channels, arguments))
+                .map(|stream| (stream.mtu(), Stream::Cs8(stream, Vec::new()))),
+        };
+        let (mtu, stream) = opened.map_err(port.cannot("open the receive stream"))?;
+        self.block.resize(port.check_mtu(mtu)?, Complex32::ZERO);
+        self.stream = Some(stream);
+        Ok(())
+    }
+
+    /// Reads a block, and returns the gap before it if there is one.
+    fn fetch(&mut self) -> Result<Option<Reading>> {
+        match self.stream.as_mut().map(|stream| stream.read(&mut self.block)) {
+            Some(Ok((count @ 1.., time_ns))) => {
+                self.watchdog.progress();
+                self.undelivered = 0..count;
+                let gap = self.gap_before(count, time_ns).filter(|_| self.levels.samples > 0);
+                self.levels.measure(&mut self.block[..count], CLIPPED);
+                return Ok(gap);
+            }
+            Some(Err(ErrorCode::Overflow | ErrorCode::Corruption)) => self.interrupted = true,
+            _ => {}
+        }
+        if self.watchdog.failure(&self.port)? {
+            (self.interrupted, self.last_block, self.backlog) = (true, None, None);
+            if let Err(error) = self.open_stream().and_then(|()| self.start()) {
+                tracing::warn!("{error}");
+                self.stream = None;
+            }
+        }
+        Ok(None)
+    }
+
+    fn gap_before(&mut self, count: usize, time_ns: i64) -> Option<Reading> {
+        let mut lost = std::mem::take(&mut self.interrupted);
+        let mut lost_samples = None;
+        match self.port.plan.side.losses {
+            Losses::Reported => {}
+            Losses::Silent => lost |= self.fell_behind(count),
+            Losses::Timestamps => {
+                // A time that stands still is none, and one sample is the stamps' own rounding.
+                let last = self.last_block.replace((time_ns, count)).filter(|it| it.0 != time_ns);
+                let skipped = last.map_or(0.0, |(last_ns, length)| {
+                    let elapsed_s = time_ns.wrapping_sub(last_ns) as f64 * 1e-9;
+                    (elapsed_s * self.port.plan.rate_hz).round() - length as f64
+                });
+                lost |= skipped.abs() > 1.0;
+                lost_samples = (skipped > 1.0).then_some(skipped as u64);
+            }
+        }
+        lost.then_some(Reading::Gap { lost_samples })
+    }
+
+    /// Whether more samples have come due than the driver can hold.
+    fn fell_behind(&mut self, count: usize) -> bool {
+        let (now, capacity) = (Instant::now(), self.port.plan.side.buffer_samples() as f64);
+        let waiting = self.backlog.map_or(0.0, |(then, waiting)| {
+            waiting + (now - then).as_secs_f64() * self.port.plan.rate_hz * SLOW_CLOCK
+                - count as f64
+        });
+        let overflowed = waiting > capacity;
+        self.backlog = Some((now, if overflowed { 0.0 } else { waiting.max(0.0) }));
+        overflowed
+    }
+}
+
+impl Stream {
+    /// One call to the driver. Returns how many samples came, and their time.
+    fn read(&mut self, block: &mut [Complex32]) -> std::result::Result<(usize, i64), ErrorCode> {
+        let (read, time_ns) = match self {
+            Self::Cf32(stream) => (stream.read(&mut [block], TIMEOUT_US), stream.time_ns()),
+            Self::Cs8(stream, bytes) => {
+                bytes.resize(2 * block.len(), 0);
+                let read = stream.read(&mut [bytemuck::cast_slice_mut(bytes)], TIMEOUT_US);
+                if read.is_ok() {
+                    Encoding::from(Number::I8).decode(bytes, block);
+                }
+                (read, stream.time_ns())
+            }
+        };
+        read.map(|count| (count.min(block.len()), time_ns)).map_err(|error| error.code)
+    }
+}
+
+impl SampleSource for Receiver {
+    fn info(&self) -> &SourceInfo {
+        &self.info
+    }
+
+    fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
+        if self.undelivered.is_empty()
+            && let Some(gap) = self.fetch()?
+        {
+            return Ok(gap);
+        }
+        let count = self.undelivered.len().min(samples.len());
+        samples[..count].copy_from_slice(&self.block[self.undelivered.start..][..count]);
+        self.undelivered.start += count;
+        Ok(Reading::Samples(count))
+    }
+
+    fn levels(&self) -> Levels {
+        self.levels
+    }
+}
