@@ -1,0 +1,9 @@
+//! Recordings: every form that other tools write, what we write, and files that are wrong.
+
+mod builders;
+mod conversion;
+mod damaged;
+mod forms;
+mod pipes;
+mod sigmf;
+mod writing;
