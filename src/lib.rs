@@ -7,6 +7,8 @@ mod error;
 mod fec;
 pub mod io;
 pub mod modem;
+mod report;
+pub mod sim;
 #[cfg(test)]
 mod testing;
 pub mod text;

@@ -15,6 +15,8 @@ pub(crate) enum Purpose {
     Noise,
     Oscillator,
     CheapRadio,
+    Data,
+    Priors,
 }
 
 /// The generator for one purpose under a user's seed.

@@ -160,7 +160,7 @@ impl Taps {
 
 impl Path {
     /// This path's part of `tap` at sample 0, on a branch that samples `offset` symbols late.
-    pub(super) fn tap_gain(&self, profile: &Profile, tap: usize, offset: f64) -> Complex32 {
+    pub(crate) fn tap_gain(&self, profile: &Profile, tap: usize, offset: f64) -> Complex32 {
         let pulse = raised_cosine(tap as f64 + offset - self.delay_symbols, profile.rolloff);
         self.gain
             * pulse as f32

@@ -46,7 +46,7 @@ impl ChannelArgs {
 pub struct FadingArgs {
     /// awgn (a cable), flat, tu6, tu12, epa, eva, etu, tdl-a to tdl-e, or a TOML file
     #[arg(long, default_value = "tu6", value_name = "NAME|FILE", help_heading = CHANNEL)]
-    model: PathBuf,
+    pub model: PathBuf,
     /// RMS delay spread of a tdl-* model, like 100ns or 1.5us [default: 300ns]
     #[arg(long, value_name = "TIME", value_parser = delay_s, help_heading = CHANNEL)]
     delay_spread: Option<f64>,
@@ -57,7 +57,7 @@ pub struct FadingArgs {
     /// Carrier frequency, which turns the speed into a Doppler shift
     #[arg(long, default_value = "4G", value_name = "HZ", value_parser = frequency,
         help_heading = CHANNEL)]
-    pub freq: f64,
+    freq: f64,
     /// Maximum Doppler shift, instead of --speed
     #[arg(long, value_name = "HZ", value_parser = frequency, conflicts_with = "speed",
         help_heading = CHANNEL)]

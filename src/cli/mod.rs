@@ -1,10 +1,12 @@
 //! Arguments and the terminal: a file per command.
 
+mod channel;
 mod channel_args;
 mod devices;
 mod interrupt;
 mod radio;
 mod record;
+mod sim;
 mod sink;
 mod source;
 mod tone;
@@ -53,6 +55,11 @@ enum Command {
     Devices(devices::Arguments),
     /// Store what a radio receives
     Record(record::Arguments),
+    /// Pass a recording or a pipe through a simulated channel and radio
+    Channel(channel::Arguments),
+    /// Measure error rates and redraw the paper's figures
+    #[command(subcommand)]
+    Sim(sim::Command),
     /// Transmit a test tone
     Tone(tone::Arguments),
 }
@@ -92,6 +99,8 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
     match arguments.command {
         Command::Devices(arguments) => devices::run(&arguments),
         Command::Record(arguments) => record::run(&arguments, &profile),
+        Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),
+        Command::Sim(command) => sim::run(&command, &profile, &arguments.profile),
         Command::Tone(arguments) => tone::run(&arguments, &profile),
     }
 }

@@ -65,6 +65,11 @@ impl Observation {
         self.taps.set_paths(&self.profile, paths);
     }
 
+    /// Leaves the detector only the taps, as on a link.
+    pub(crate) fn forget_paths(&mut self) {
+        self.paths.clear();
+    }
+
     /// The noise power in one sample of one branch.
     pub fn noise_variance(&self) -> f32 {
         self.noise_variance

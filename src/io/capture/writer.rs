@@ -43,6 +43,11 @@ impl WriteOptions {
     pub fn new(rate_hz: f64) -> Self {
         Self { rate_hz, format: None, centre_hz: None, description: String::new(), started: None }
     }
+
+    /// Whether a recording at `path` would hold integers, which clip at full scale.
+    pub fn is_integer(&self, path: &Path) -> Result<bool> {
+        Ok(Container::choose(path, self)?.1.limit().is_finite())
+    }
 }
 
 /// Stores samples, unbuffered, as SigMF, WAV or raw. Dropping it completes the recording too.

@@ -1,0 +1,83 @@
+//! A signal's mean power while it is transmitting.
+
+use std::collections::BTreeMap;
+
+use otfs::Complex32;
+
+/// Samples judged together: enough that a signal hardly dips, few enough to fit between bursts.
+const BLOCK: u32 = 32;
+/// A block with less than this share of the signal's power lies between bursts.
+const PAUSE_SHARE: f64 = 0.01;
+
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    energy: f64,
+    samples: u64,
+}
+
+impl Sum {
+    fn power(self) -> f64 {
+        self.energy / self.samples as f64
+    }
+}
+
+/// Sorts blocks by their power, so that the pauses can be left out once the level is known.
+#[derive(Default)]
+pub struct PowerMeter {
+    by_octave: BTreeMap<i32, Sum>,
+    block: Sum,
+    last_power: f64,
+}
+
+impl PowerMeter {
+    pub fn add(&mut self, samples: &[Complex32]) {
+        for sample in samples {
+            self.block.energy += f64::from(sample.re).powi(2) + f64::from(sample.im).powi(2);
+            self.block.samples += 1;
+            if self.block.samples == u64::from(BLOCK) {
+                self.end_block();
+            }
+        }
+    }
+
+    /// Counts the samples that do not fill a block.
+    pub fn end_block(&mut self) {
+        let block = std::mem::take(&mut self.block);
+        self.last_power = block.power();
+        if block.energy > 0.0 {
+            let sum = self.by_octave.entry(self.last_power.log2().floor() as i32).or_default();
+            sum.energy += block.energy;
+            sum.samples += block.samples;
+        }
+    }
+
+    /// `None` if all was silent.
+    pub fn power(&self) -> Option<f64> {
+        Some(self.transmitting()).filter(|sum| sum.samples > 0).map(Sum::power)
+    }
+
+    pub fn transmitted_samples(&self) -> u64 {
+        self.transmitting().samples
+    }
+
+    /// Whether a burst has just ended.
+    pub fn is_pausing(&self) -> bool {
+        self.last_power < self.threshold()
+    }
+
+    /// Weighting by energy finds the signal's level however long its pauses are.
+    fn threshold(&self) -> f64 {
+        let sums = || self.by_octave.values();
+        let weighted: f64 = sums().map(|sum| sum.power() * sum.energy).sum();
+        PAUSE_SHARE * weighted / sums().map(|sum| sum.energy).sum::<f64>()
+    }
+
+    fn transmitting(&self) -> Sum {
+        let threshold = self.threshold();
+        let loud = self.by_octave.values().filter(|sum| sum.power() >= threshold);
+        loud.fold(Sum::default(), |all, sum| Sum {
+            energy: all.energy + sum.energy,
+            samples: all.samples + sum.samples,
+        })
+    }
+}

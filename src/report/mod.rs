@@ -1,0 +1,3 @@
+//! Plots.
+
+pub(crate) mod chart;
