@@ -7,6 +7,7 @@ mod error;
 mod fec;
 pub mod io;
 pub mod modem;
+pub mod pipeline;
 mod report;
 pub mod sim;
 #[cfg(test)]

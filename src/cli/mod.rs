@@ -3,13 +3,20 @@
 mod channel;
 mod channel_args;
 mod devices;
+mod events;
 mod interrupt;
+mod loopback;
+mod output;
 mod radio;
+mod receiver;
 mod record;
+mod rx;
 mod sim;
 mod sink;
 mod source;
 mod tone;
+mod transmitter;
+mod tx;
 mod units;
 
 use std::io::Write;
@@ -51,6 +58,12 @@ const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wron
 
 #[derive(Subcommand)]
 enum Command {
+    /// Transmit bytes to a radio or a recording
+    Tx(tx::Arguments),
+    /// Receive bytes from a radio or a recording
+    Rx(rx::Arguments),
+    /// Run the whole link through a simulated channel
+    Loopback(loopback::Arguments),
     /// List attached radios
     Devices(devices::Arguments),
     /// Store what a radio receives
@@ -97,6 +110,9 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
     }
     let profile = Profile::load(&arguments.profile)?;
     match arguments.command {
+        Command::Tx(arguments) => tx::run(&arguments, &profile),
+        Command::Rx(arguments) => rx::run(&arguments, &profile),
+        Command::Loopback(arguments) => loopback::run(&arguments, &profile),
         Command::Devices(arguments) => devices::run(&arguments),
         Command::Record(arguments) => record::run(&arguments, &profile),
         Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),

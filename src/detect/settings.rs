@@ -131,12 +131,25 @@ impl DetectorSettings {
     ///
     /// It refuses one that would need more than 1 GiB.
     pub fn build(&self, profile: &Profile, branches: usize) -> Result<Box<dyn Detector>> {
+        self.check(profile, branches)?;
+        Ok(if self.is_linear() {
+            Box::new(ExpectationPropagation::new(self, profile, branches))
+        } else {
+            Box::new(MessagePassing::new(self, profile, branches))
+        })
+    }
+
+    fn is_linear(&self) -> bool {
+        matches!(self.kind, DetectorKind::Lmmse | DetectorKind::Ep)
+    }
+
+    /// Refuses what [`DetectorSettings::build`] would.
+    pub(crate) fn check(&self, profile: &Profile, branches: usize) -> Result<()> {
         self.validate()?;
         profile.validate()?;
         within("the number of branches (G)", branches, 1..=MAX_BRANCHES)?;
         within("the branch for sss", self.branch, 0..=branches - 1)?;
-        let linear = matches!(self.kind, DetectorKind::Lmmse | DetectorKind::Ep);
-        let bytes = if linear {
+        let bytes = if self.is_linear() {
             LinearEqualiser::memory_bytes(profile)
         } else {
             MessagePassing::memory_bytes(self, profile, branches)
@@ -152,10 +165,6 @@ impl DetectorSettings {
                 MAX_BYTES >> 20
             )));
         }
-        Ok(if linear {
-            Box::new(ExpectationPropagation::new(self, profile, branches))
-        } else {
-            Box::new(MessagePassing::new(self, profile, branches))
-        })
+        Ok(())
     }
 }

@@ -26,7 +26,8 @@ pub enum PayloadKind {
 impl PayloadKind {
     const ALL: [Self; 4] = [Self::Bytes, Self::File, Self::Datagrams, Self::Ip];
 
-    fn name(self) -> &'static str {
+    /// Its name in machine output.
+    pub fn name(self) -> &'static str {
         ["bytes", "file", "datagrams", "ip"][self as usize]
     }
 }

@@ -12,7 +12,7 @@ use crate::waveform::{Grid, Modulation, Profile};
 /// The bytes of the CRC-32 after the payload.
 pub(super) const CHECK_BYTES: usize = 4;
 /// The header is sent this much stronger than the rest, to be 3 dB sturdier than any payload.
-const HEADER_AMPLITUDE: f32 = 1.25;
+pub(super) const HEADER_AMPLITUDE: f32 = 1.25;
 
 /// One scheme's code, and the place of each of its bits.
 pub(super) struct PayloadMap {

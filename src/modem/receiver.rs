@@ -29,7 +29,8 @@ pub struct Receiver {
     decoder: FrameDecoder,
     synced: SyncedFrame,
     frame: Frame,
-    detailed: bool,
+    detail_every: usize,
+    frames: usize,
     sync_time: Duration,
 }
 
@@ -50,14 +51,15 @@ impl Receiver {
             decoder: FrameDecoder::new(&layout, detector)?,
             synced: SyncedFrame::new(&layout),
             frame: Frame::default(),
-            detailed: false,
+            detail_every: 0,
+            frames: 0,
             sync_time: Duration::ZERO,
         })
     }
 
-    /// Says whether the following frames are to have their [`Frame::detail`].
-    pub fn set_detailed(&mut self, detailed: bool) {
-        self.detailed = detailed;
+    /// Gives one in so many `frames` its [`Frame::detail`]. With 0, the default, none gets it.
+    pub fn set_detail_every(&mut self, frames: usize) {
+        self.detail_every = frames;
     }
 
     /// Takes samples at the profile's rate and any scale, and reports each frame that they complete.
@@ -72,11 +74,12 @@ impl Receiver {
         self.skip(0, on_frame);
     }
 
-    /// As [`Receiver::finish`], where `lost_samples` are missing from the stream.
-    pub fn skip(&mut self, lost_samples: u64, mut on_frame: impl FnMut(&Frame)) {
+    /// As [`Receiver::finish`], where `lost_samples` are missing from the stream. Returns the
+    /// position at which they began.
+    pub fn skip(&mut self, lost_samples: u64, mut on_frame: impl FnMut(&Frame)) -> u64 {
         self.synchroniser.finish();
         self.drain(&[], &mut on_frame);
-        self.synchroniser.resume(lost_samples);
+        self.synchroniser.resume(lost_samples)
     }
 
     /// The time spent so far.
@@ -89,7 +92,9 @@ impl Receiver {
         self.synchroniser.push(samples);
         while self.synchroniser.next(&mut self.synced) {
             self.sync_time += started.elapsed();
-            self.decoder.decode(&self.synced, Effort::Full, self.detailed, &mut self.frame);
+            let detailed = self.frames.checked_rem(self.detail_every) == Some(0);
+            self.frames += 1;
+            self.decoder.decode(&self.synced, Effort::Full, detailed, &mut self.frame);
             on_frame(&self.frame);
             started = Instant::now();
         }

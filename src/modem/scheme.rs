@@ -45,7 +45,8 @@ impl Scheme {
         self.definition().2
     }
 
-    fn name(self) -> &'static str {
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
         self.definition().0
     }
 

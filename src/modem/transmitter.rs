@@ -30,7 +30,7 @@ pub struct Transmitter {
 }
 
 impl Transmitter {
-    /// The signal's RMS, where full scale on one axis is 1. Peaks reach that once in 50 million samples.
+    /// The RMS of the data, where full scale on one axis is 1: over five deviations away.
     pub const RMS: f32 = 0.25;
 
     /// Starts a stream of [`PayloadKind::Bytes`] with a random identity.
@@ -83,6 +83,14 @@ impl Transmitter {
     /// The samples that each frame adds.
     pub fn frame_samples(&self) -> usize {
         self.layout.frame_samples()
+    }
+
+    /// The mean power of a frame: a little above the square of [`Transmitter::RMS`], for the header's sake.
+    pub fn power(&self) -> f64 {
+        let header_samples = 2 * self.layout.header_rows.len() * self.profile().doppler_bins;
+        let boost = f64::from(mapping::HEADER_AMPLITUDE.powi(2) - 1.0) * header_samples as f64
+            / self.frame_samples() as f64;
+        f64::from(Self::RMS).powi(2) * (1.0 + boost)
     }
 
     /// The payload rate of full frames sent back to back.

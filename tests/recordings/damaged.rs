@@ -69,7 +69,10 @@ type Damage = (Vec<(prop::sample::Index, u8)>, Option<prop::sample::Index>);
 
 fn damage() -> impl Strategy<Value = Damage> {
     let byte = prop_oneof![any::<u8>(), Just(0), Just(255), b'0'..=b'9'];
-    (prop::collection::vec((any::<prop::sample::Index>(), byte), 0..4), any::<Option<prop::sample::Index>>())
+    (
+        prop::collection::vec((any::<prop::sample::Index>(), byte), 0..4),
+        any::<Option<prop::sample::Index>>(),
+    )
 }
 
 fn count() -> impl Strategy<Value = u64> {

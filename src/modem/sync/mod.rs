@@ -28,9 +28,10 @@ const CARRIER_JUMP: f64 = 5.0;
 /// How fast the confidence in the carrier's estimate fades from frame to frame.
 const CARRIER_FORGETTING: f64 = 1.25;
 
-/// The symbols of silence after a burst that let the receiver finish its last frame.
+/// The symbols of silence after a burst that let the receiver finish its last frame, with room
+/// for the delay of resamplers on the way.
 pub(super) fn trailing_symbols(layout: &Layout) -> usize {
-    2 * layout.profile.delay_window + 3 * layout.filter_reach_symbols() + 32
+    2 * layout.profile.delay_window + 3 * layout.filter_reach_symbols() + 96
 }
 
 /// One frame after the matched filter, without its cyclic prefix.
@@ -129,13 +130,15 @@ impl Synchroniser {
         self.ended = true;
     }
 
-    /// Starts again after `finish`, with the given number of samples missing.
-    pub fn resume(&mut self, lost_samples: u64) {
+    /// Starts again after `finish`, with samples missing. Returns where they began.
+    pub fn resume(&mut self, lost_samples: u64) -> u64 {
+        let end = self.history.end();
         // Positions stay far from overflow, whatever a file claims.
-        let position = self.history.end().saturating_add_unsigned(lost_samples).min(i64::MAX / 2);
+        let position = end.saturating_add_unsigned(lost_samples).min(i64::MAX / 2);
         self.history.restart(position);
         self.search_position = position - HEAD_START;
         self.ended = false;
+        end as u64
     }
 
     /// Fills `frame` with the next frame, or returns false if more samples are needed.

@@ -1,0 +1,134 @@
+//! What every receiving command shares: the flags, the machine output and the closing summary.
+
+use std::path::{Path, PathBuf};
+
+use otfs::Result;
+use otfs::detect::{DetectorKind, Schedule};
+use otfs::io::SampleSource;
+use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
+use otfs::waveform::Profile;
+
+use super::events::JsonLines;
+use super::{Outcome, interrupt, say};
+
+/// Clipping from this share of the samples on costs sensitivity.
+const NOTABLE_CLIPPING: f64 = 1e-3;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Receiver")]
+pub struct ReceiverArgs {
+    /// s-tmp, tmp, s-icmp, icmp, sss, lmmse or ep [default: the profile's; s-tmp, or ep for wide]
+    #[arg(long, value_name = "NAME")]
+    detector: Option<DetectorKind>,
+    /// The order of message passing: layered, or paper, which is far slower than real time
+    #[arg(long, default_value = "layered", value_name = "NAME")]
+    schedule: Schedule,
+    /// Edges that s-tmp and s-icmp keep per observation (the paper's R) [default: 50]
+    #[arg(long, value_name = "R")]
+    kept_edges: Option<usize>,
+    /// Frames decoded at a time [default: the number of cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Write a line of JSON for each frame and each overrun
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
+    /// Write the closing summary as JSON
+    #[arg(long, value_name = "FILE")]
+    summary: Option<PathBuf>,
+}
+
+impl ReceiverArgs {
+    pub fn settings(&self, profile: &Profile) -> Result<ReceiveSettings> {
+        let mut settings = ReceiveSettings::new(profile)?;
+        let detector = &mut settings.detector;
+        detector.kind = self.detector.unwrap_or(detector.kind);
+        detector.schedule = self.schedule;
+        detector.kept_edges = self.kept_edges.unwrap_or(detector.kept_edges);
+        settings.threads = self.threads.unwrap_or(settings.threads);
+        settings.validate()?;
+        Ok(settings)
+    }
+
+    /// The files that [`ReceiverArgs::run`] writes.
+    pub fn outputs(&self) -> impl Iterator<Item = &Path> {
+        self.events.as_deref().into_iter().chain(self.summary.as_deref())
+    }
+
+    /// Receives until the source ends or the user stops it, and writes the machine output.
+    pub fn run(
+        &self,
+        source: &mut dyn SampleSource,
+        settings: &ReceiveSettings,
+        mut on_event: impl FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Summary> {
+        let mut events = self.events.as_deref().map(JsonLines::create).transpose()?;
+        let summary_file = self.summary.as_deref().map(JsonLines::create).transpose()?;
+        let (rate_hz, native_rate_hz) =
+            (source.info().sample_rate_hz, source.info().native_rate_hz);
+        let summary = pipeline::receive(source, settings, &interrupt::stop_flag(), |event| {
+            events
+                .iter_mut()
+                .try_for_each(|file| file.write_event(event, rate_hz, native_rate_hz))?;
+            on_event(event)
+        })?;
+        summary_file.into_iter().try_for_each(|mut file| file.write(&summary))?;
+        Ok(summary)
+    }
+}
+
+/// Prints the closing summary.
+pub fn report(summary: &Summary) -> Outcome {
+    let dropped = if summary.frames_dropped > 0 {
+        format!(", {} dropped", summary.frames_dropped)
+    } else {
+        String::new()
+    };
+    say(format_args!(
+        "frames: {} good, {} failed, {} missing{dropped}; {} bytes",
+        summary.frames_good, summary.frames_failed, summary.frames_missing, summary.bytes
+    ));
+    let measured = [
+        summary.snr_db.map(|snr| format!("SNR {snr:.1} dB")),
+        summary.carrier_offset_hz.map(|offset| format!("carrier offset {:+.2} kHz", offset / 1e3)),
+        summary.level_dbfs.map(|level| format!("level {level:.1} dBFS")),
+        Some(format!("{:.3} s long", summary.signal_seconds)),
+        Some(format!("real-time factor {:.3}", summary.real_time_factor)),
+    ];
+    say(format_args!("signal: {}", measured.into_iter().flatten().collect::<Vec<_>>().join(", ")));
+    for note in summary.notes.iter().cloned().chain(remarks(summary)) {
+        say(format_args!("note: {note}"));
+    }
+    if let Some(diagnosis) = summary.diagnosis {
+        say(format_args!("nothing was decoded. Likely reason: {diagnosis}"));
+    }
+    if summary.is_complete() { Outcome::Complete } else { Outcome::Incomplete }
+}
+
+fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
+    let some_arrived = summary.frames_good > 0;
+    [
+        summary
+            .iq_swapped
+            .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),
+        (summary.streams_unfinished > 0)
+            .then(|| "the end of a transmission never came, so more frames may be missing".into()),
+        (summary.overruns > 0).then(|| match summary.lost_samples {
+            0 => format!("{} overruns or gaps in the samples", summary.overruns),
+            lost => format!("{} overruns or gaps lost at least {lost} samples", summary.overruns),
+        }),
+        (summary.frames_dropped > 0).then(|| {
+            "the receiver fell behind and dropped frames; free some CPU, or try --detector ep"
+                .into()
+        }),
+        (summary.invalid_samples > 0)
+            .then(|| format!("{} samples were NaN or infinite", summary.invalid_samples)),
+        (some_arrived && summary.clipped_share > NOTABLE_CLIPPING).then(|| {
+            format!(
+                "{:.1}% of the samples show clipping; lower the gain",
+                100.0 * summary.clipped_share
+            )
+        }),
+    ]
+    .into_iter()
+    .flatten()
+}

@@ -1,0 +1,56 @@
+//! `otfs tx`: bytes in, frames out.
+
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use otfs::pipeline::ByteStream;
+use otfs::waveform::Profile;
+use otfs::{Error, Result};
+
+use super::sink::SinkArgs;
+use super::transmitter::TransmitterArgs;
+use super::{Outcome, interrupt, say};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  otfs tx message.txt --out message.sigmf-meta
+  otfs tx --radio hackrf --freq 2.45G     # each typed line leaves at once")]
+pub struct Arguments {
+    /// The bytes to send; - is standard input
+    #[arg(default_value = "-")]
+    input: PathBuf,
+    #[command(flatten)]
+    transmitter: TransmitterArgs,
+    #[command(flatten)]
+    sink: SinkArgs,
+}
+
+pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
+    let mut transmitter = arguments.transmitter.transmitter(profile)?;
+    let mut payloads = open(&arguments.input)?;
+    arguments.sink.refuse_overwrite(&arguments.input)?;
+    // From here on Ctrl-C must find a handler, or it would leave a radio transmitting.
+    interrupt::stop_flag();
+    let mut sink = arguments.sink.open(profile, &arguments.transmitter.description(profile))?;
+    let sent = arguments.transmitter.run(&mut transmitter, &mut payloads, sink.as_mut())?;
+    if sent.bytes == 0 && !sent.interrupted {
+        say("note: the input was empty, so one frame without a payload was sent");
+    }
+    Ok(Outcome::Complete)
+}
+
+fn open(path: &Path) -> Result<ByteStream> {
+    if path.as_os_str() == "-" {
+        return ByteStream::prompt(std::io::stdin(), "standard input");
+    }
+    let name = path.display().to_string();
+    let opened = File::open(path).and_then(|file| match file.metadata()? {
+        metadata if metadata.is_dir() => Err(ErrorKind::IsADirectory.into()),
+        metadata => Ok((file, metadata.is_file())),
+    });
+    match opened.map_err(|error| Error::io(format!("cannot read {name}"), error))? {
+        (file, true) => ByteStream::whole(file, &name),
+        (device, false) => ByteStream::prompt(device, &name),
+    }
+}

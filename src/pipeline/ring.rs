@@ -1,0 +1,181 @@
+//! The lock-free ring of samples between the source and the synchroniser, with its gaps.
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use num_complex::Complex32;
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+/// Gaps that can wait in the ring; further ones are merged.
+const MOST_GAPS: usize = 64;
+
+/// Samples that are missing from the stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Gap {
+    /// The samples that came through the ring before it.
+    after: u64,
+    pub lost_samples: Option<u64>,
+}
+
+pub(super) struct Writer {
+    samples: HeapProd<Complex32>,
+    gaps: Sender<Gap>,
+    /// Each side sleeps on a channel of one token, which also shows when the other has gone.
+    wake_reader: Sender<()>,
+    woken: Receiver<()>,
+    written: u64,
+    unsent_gap: Option<Gap>,
+}
+
+pub(super) struct Reader {
+    samples: HeapCons<Complex32>,
+    gaps: Receiver<Gap>,
+    wake_writer: Sender<()>,
+    woken: Receiver<()>,
+    taken: u64,
+    next_gap: Option<Gap>,
+}
+
+/// What [`Reader::take`] found.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Taken {
+    Samples,
+    Gap(Gap),
+    End,
+}
+
+pub(super) fn ring(capacity: usize) -> (Writer, Reader) {
+    let (producer, consumer) = HeapRb::new(capacity).split();
+    let (gaps, to_reader, to_writer) = (bounded(MOST_GAPS), bounded(1), bounded(1));
+    (
+        Writer {
+            samples: producer,
+            gaps: gaps.0,
+            wake_reader: to_reader.0,
+            woken: to_writer.1,
+            written: 0,
+            unsent_gap: None,
+        },
+        Reader {
+            samples: consumer,
+            gaps: gaps.1,
+            wake_writer: to_writer.0,
+            woken: to_reader.1,
+            taken: 0,
+            next_gap: None,
+        },
+    )
+}
+
+impl Writer {
+    /// Stores `samples`. If they do not fit it waits, or without `wait` leaves a gap in their place.
+    /// Returns false once the reader has gone.
+    pub fn write(&mut self, samples: &[Complex32], wait: bool) -> bool {
+        while !self.send_gap() || self.samples.vacant_len() < samples.len() {
+            if !wait {
+                self.mark_gap(Some(samples.len() as u64));
+                return self.wake();
+            }
+            if self.woken.recv().is_err() {
+                return false;
+            }
+        }
+        self.written += self.samples.push_slice(samples) as u64;
+        self.wake()
+    }
+
+    /// Notes missing samples. The reader learns of them with the next write.
+    pub fn mark_gap(&mut self, lost_samples: Option<u64>) {
+        let before = self.unsent_gap.map_or(Some(0), |gap| gap.lost_samples);
+        let lost_samples = before.zip(lost_samples).map(|(before, now)| before.saturating_add(now));
+        self.unsent_gap = Some(Gap { after: self.written, lost_samples });
+    }
+
+    fn send_gap(&mut self) -> bool {
+        self.unsent_gap = self.unsent_gap.filter(|&gap| self.gaps.try_send(gap).is_err());
+        self.unsent_gap.is_none()
+    }
+
+    fn wake(&self) -> bool {
+        !self.wake_reader.try_send(()).is_err_and(|error| error.is_disconnected())
+    }
+}
+
+impl Reader {
+    /// Sleeps until there is something to report, and hands at most `most` samples to `use_samples`.
+    pub fn take(&mut self, most: usize, mut use_samples: impl FnMut(&[Complex32])) -> Taken {
+        let mut ended = false;
+        loop {
+            // A gap is sent before the samples after it, so counting them first cannot miss one.
+            let available = self.samples.occupied_len().min(most) as u64;
+            self.next_gap = self.next_gap.or_else(|| self.gaps.try_recv().ok());
+            if let Some(gap) = self.next_gap.take_if(|gap| gap.after == self.taken) {
+                return Taken::Gap(gap);
+            }
+            let count = available.min(self.next_gap.map_or(u64::MAX, |gap| gap.after - self.taken))
+                as usize;
+            if count > 0 {
+                let run = self.samples.as_slices().0;
+                let count = count.min(run.len());
+                use_samples(&run[..count]);
+                self.taken += self.samples.skip(count) as u64;
+                // Waking the writer for every piece would cost more than the pieces do.
+                if self.fill() < 0.5 {
+                    let _ = self.wake_writer.try_send(());
+                }
+                return Taken::Samples;
+            }
+            if ended {
+                return Taken::End;
+            }
+            let _ = self.wake_writer.try_send(());
+            ended = self.woken.recv().is_err();
+        }
+    }
+
+    /// The share of the ring that is in use.
+    pub fn fill(&self) -> f32 {
+        self.samples.occupied_len() as f32 / self.samples.capacity().get() as f32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn drain(mut reader: Reader) -> (Vec<Complex32>, Vec<(usize, Option<u64>)>) {
+        let (mut samples, mut gaps) = (Vec::new(), Vec::new());
+        loop {
+            match reader.take(7, |run| samples.extend_from_slice(run)) {
+                Taken::Samples => {}
+                Taken::Gap(gap) => gaps.push((samples.len(), gap.lost_samples)),
+                Taken::End => return (samples, gaps),
+            }
+        }
+    }
+
+    #[test]
+    fn a_writer_that_waits_loses_nothing_and_gaps_keep_their_place() {
+        let ((mut writer, reader), sent) = (ring(1024), crate::testing::noise(3000, 1));
+        let reading = std::thread::spawn(|| drain(reader));
+        for piece in sent.chunks(3) {
+            writer.mark_gap(None);
+            assert!(writer.write(piece, true));
+        }
+        drop(writer);
+        assert_eq!(
+            reading.join().unwrap(),
+            (sent, (0..1000).map(|piece| (3 * piece, None)).collect())
+        );
+    }
+
+    #[test]
+    fn a_writer_that_cannot_wait_counts_what_it_drops() {
+        let ((mut writer, reader), sent) = (ring(25), crate::testing::noise(45, 1));
+        assert!(sent.chunks(10).all(|piece| writer.write(piece, false)));
+        drop(writer);
+        assert_eq!(
+            drain(reader),
+            ([&sent[..20], &sent[40..]].concat(), vec![(20, Some(10)), (20, Some(10))])
+        );
+    }
+}

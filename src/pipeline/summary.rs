@@ -1,0 +1,102 @@
+//! What a run of the receiver came to.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::modem::StageTimes;
+
+/// The receiver's counts and measurements. Serialised, it is what `otfs rx --summary` writes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Frames whose payload passed its CRC.
+    pub frames_good: u64,
+    /// Frames that were found, but whose header or payload could not be decoded.
+    pub frames_failed: u64,
+    /// Frames that were never found, going by the sequence numbers.
+    pub frames_missing: u64,
+    /// Frames that a live receiver had no time for.
+    pub frames_dropped: u64,
+    /// Frames whose header was read.
+    pub headers_good: u64,
+    /// Streams whose last frame never came, though the input went on or ended of itself.
+    pub streams_unfinished: u64,
+    /// Payload bytes in the good frames.
+    pub bytes: u64,
+    /// Gaps in the samples.
+    pub overruns: u64,
+    /// The samples lost in those gaps, where known.
+    pub lost_samples: u64,
+    /// Mean Es/N0 of the frames found.
+    pub snr_db: Option<f64>,
+    /// Their mean carrier offset.
+    pub carrier_offset_hz: Option<f64>,
+    /// I and Q arrived swapped, and were put right.
+    pub iq_swapped: bool,
+    /// The input's mean power without DC, against full scale on one axis; `None` for all zeros.
+    pub level_dbfs: Option<f64>,
+    /// The share of samples at the converter's limit.
+    pub clipped_share: f64,
+    /// Samples that were NaN or infinite.
+    pub invalid_samples: u64,
+    /// The rate of the recording or radio.
+    pub sample_rate_hz: f64,
+    /// The length of the signal read.
+    pub signal_seconds: f64,
+    /// The time that it took.
+    pub wall_seconds: f64,
+    /// Wall time over signal time. For a live source, where that is 1, the busy share of the workers.
+    pub real_time_factor: f64,
+    /// The likely reason, if no frame was good.
+    pub diagnosis: Option<Diagnosis>,
+    /// What the source assumed or found odd.
+    pub notes: Vec<String>,
+    /// The time spent in each stage.
+    #[serde(skip)]
+    pub times: StageTimes,
+}
+
+impl Summary {
+    /// Frames that were sent, as far as can be told, and did not arrive.
+    pub fn frames_lost(&self) -> u64 {
+        self.frames_failed + self.frames_missing + self.frames_dropped
+    }
+
+    /// Whether something arrived, and nothing is known to be lacking.
+    pub fn is_complete(&self) -> bool {
+        self.frames_good > 0 && self.frames_lost() == 0 && self.streams_unfinished == 0
+    }
+}
+
+/// Why nothing was decoded. Its `Display` says what to try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Diagnosis {
+    /// There was next to nothing at the input.
+    Silence,
+    /// The converter was driven into its limits.
+    Clipping,
+    /// There was a signal or noise, but no frame in it.
+    NoPreamble,
+    /// Frames were found, but no header could be read.
+    NoHeader,
+    /// The headers were of a later format.
+    NewerFormat,
+    /// Headers were read, but no payload.
+    NoPayload,
+}
+
+impl fmt::Display for Diagnosis {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Silence => "silence: the input holds next to no signal; check the antenna or cable, raise the gain, and see that the transmitter is on",
+            Self::Clipping => "clipping: the signal hits the converter's limits; lower the gain or add an attenuator (or, for a raw file, check --format)",
+            Self::NoPreamble => "signal or noise, but no preamble; check that both ends use the same frequency and --profile, and a recording's --format, --rate and --offset",
+            Self::NoHeader => "frames, but no readable header; the signal is far too weak, or the two ends use different profiles",
+            Self::NewerFormat => "frames of a newer format; upgrade otfs",
+            Self::NoPayload => "headers, but no payloads: the SNR is too low for the scheme, or the frames are cut short; raise the power, or use a sturdier --mcs or --detector ep",
+        })
+    }
+}
