@@ -8,9 +8,9 @@ use otfs::sim::{Equaliser, Study};
 use otfs::waveform::Profile;
 
 use super::experiment_args::{ParameterArgs, ScenarioArgs};
+use super::lists::{SnrArgs, distinct};
 use super::output::FileArgs;
 use super::run::RunArgs;
-use super::snr_list::{self, SnrRange, distinct};
 use crate::cli::Outcome;
 
 #[derive(clap::Args)]
@@ -20,10 +20,8 @@ pub struct Arguments {
     /// Some of s-tmp, tmp, s-icmp, icmp, sss, lmmse, ep, mfb (the matched-filter bound) and ofdm
     #[arg(long, default_value = "s-tmp", value_delimiter = ',', value_name = "A,B")]
     detector: Vec<Equaliser>,
-    /// Es/N0 in dB: a list like 6,10 or a range like 0:2:14
-    #[arg(long, required = true, value_delimiter = ',', value_name = "DB,DB")]
-    #[arg(value_parser = snr_list::parse, allow_hyphen_values = true)]
-    snr: Vec<SnrRange>,
+    #[command(flatten)]
+    snr: SnrArgs,
     /// The order of messages: paper, layered, or both
     #[arg(long, default_value = "paper", value_delimiter = ',')]
     schedule: Vec<Schedule>,
@@ -52,7 +50,7 @@ pub fn run(arguments: &Arguments, profile: &Profile, profile_file: &Path) -> Res
         })
     };
     let equalisers = distinct(detector.iter().flat_map(variants));
-    let snrs_db = snr_list::values(&arguments.snr);
+    let snrs_db = arguments.snr.values();
     let mut conditions = scenario.scenario(profile)?;
     conditions.truncated = parameters.doppler_reach.is_some();
     let study = Study::bit_errors(&conditions, &equalisers, &snrs_db, *frames)?;

@@ -1,4 +1,4 @@
-//! The flags that `sim ber` and `sim figures` share.
+//! The flags that several experiments share.
 
 use otfs::Result;
 use otfs::detect::{DetectorKind, DetectorSettings, Schedule};

@@ -3,10 +3,11 @@
 mod ber;
 mod experiment_args;
 mod figures;
+mod link;
+mod lists;
 mod merge;
 mod output;
 mod run;
-mod snr_list;
 
 use otfs::Result;
 use otfs::waveform::Profile;
@@ -17,6 +18,8 @@ use super::Outcome;
 pub enum Command {
     /// Uncoded bit error rate of detectors that know the channel
     Ber(ber::Arguments),
+    /// Frame error rate of the whole link, whose receiver knows nothing in advance
+    Link(link::Arguments),
     /// Redraw the paper's figures: EXIT charts, and bit error rate against each parameter
     #[command(visible_alias = "paper")]
     Figures(figures::Arguments),
@@ -32,6 +35,7 @@ pub fn run(
 ) -> Result<Outcome> {
     match command {
         Command::Ber(arguments) => ber::run(arguments, profile, profile_file),
+        Command::Link(arguments) => link::run(arguments, profile, profile_file),
         Command::Figures(arguments) => figures::run(arguments, profile, profile_file),
         Command::Merge(arguments) => merge::run(arguments),
     }

@@ -6,10 +6,12 @@ mod branch_noise;
 mod exit_chart;
 mod figures;
 mod frame;
+mod link;
 mod planner;
 mod scenario;
 
 pub use bit_errors::Equaliser;
+pub use link::Link;
 pub use scenario::Scenario;
 
 const SNR_AXIS: &str = "Es/N0 (dB)";

@@ -1,15 +1,30 @@
-//! Lists and ranges of SNRs.
+//! The lists that a sweep runs over.
 
 use crate::cli::units;
 
 /// More than any chart can show.
 const MAX_STEPS: f64 = 500.0;
 
+#[derive(clap::Args)]
+pub struct SnrArgs {
+    /// Es/N0 in dB: a list like 6,10 or a range like 0:2:14
+    #[arg(long, required = true, value_delimiter = ',', value_name = "DB,DB")]
+    #[arg(value_parser = parse, allow_hyphen_values = true)]
+    snr: Vec<SnrRange>,
+}
+
+impl SnrArgs {
+    /// Every SNR, once.
+    pub fn values(&self) -> Vec<f64> {
+        distinct(self.snr.iter().flat_map(|range| range.0.iter().copied()))
+    }
+}
+
 /// One item of a comma-separated list: `6`, or `0:2:14` for start, step and end.
 #[derive(Clone, Debug)]
-pub struct SnrRange(Vec<f64>);
+struct SnrRange(Vec<f64>);
 
-pub fn parse(text: &str) -> Result<SnrRange, String> {
+fn parse(text: &str) -> Result<SnrRange, String> {
     let numbers: Vec<f64> = text.split(':').map(units::number).collect::<Result<_, _>>()?;
     let (start, step, end) = match numbers[..] {
         [only] => (only, 1.0, only),
@@ -24,11 +39,6 @@ pub fn parse(text: &str) -> Result<SnrRange, String> {
     }
     let value = |index: u32| ((start + f64::from(index) * step) * 1e9).round() / 1e9 + 0.0;
     Ok(SnrRange((0..=steps as u32).map(value).collect()))
-}
-
-/// Every SNR, once.
-pub fn values(ranges: &[SnrRange]) -> Vec<f64> {
-    distinct(ranges.iter().flat_map(|range| range.0.iter().copied()))
 }
 
 /// The items in their order, without repeats.
@@ -49,7 +59,7 @@ mod tests {
     #[test]
     fn ranges_include_their_end_and_endless_ones_are_refused() {
         let ranges = ["0:0.1:0.3", "-2", "0.2", "9:-2:6"].map(|text| parse(text).unwrap());
-        assert_eq!(values(&ranges), [0.0, 0.1, 0.2, 0.3, -2.0, 9.0, 7.0]);
+        assert_eq!(SnrArgs { snr: ranges.into() }.values(), [0.0, 0.1, 0.2, 0.3, -2.0, 9.0, 7.0]);
         for text in ["", "0:0:5", "5:1:0", "0:1e-9:1", "1:2:3:4", "nan", "1:0:1"] {
             assert!(parse(text).is_err(), "{text}");
         }

@@ -1,0 +1,225 @@
+//! Frame error rates of the whole link: transmitter, simulated channel and radios, receiver.
+
+use std::fmt::{self, Debug, Display};
+use std::sync::Arc;
+
+use rand::Rng;
+
+use super::{Equaliser, SNR_AXIS};
+use crate::channel::noise::{Purpose, derive_seed, random};
+use crate::channel::{Impairments, Model, Simulator, SimulatorSettings};
+use crate::detect::DetectorSettings;
+use crate::error::within;
+use crate::modem::{Frame, Receiver, Scheme, Transmitter};
+use crate::report::chart::Stroke;
+use crate::sim::Scenario;
+use crate::sim::sweep::{Job, Measure, Row, Stopwatch, Study, TableLayout, Tally, Worker};
+use crate::waveform::Profile;
+use crate::{Error, Result};
+
+/// Bounds the payloads that are kept for comparison.
+const MAX_BURST_FRAMES: usize = 1000;
+
+/// A link whose receiver knows nothing in advance. The default is fast fading with ideal radios.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Link {
+    /// The waveform.
+    pub profile: Profile,
+    /// Each of its paths fades continuously.
+    pub model: Model,
+    /// The edge of each path's Jakes spectrum.
+    pub max_doppler_hz: f64,
+    /// The frames sent back to back through one draw of the channel and the radios.
+    pub burst_frames: usize,
+    /// Picks the payloads, the channels, the radios and the noise.
+    pub seed: u64,
+    radios: Radios,
+}
+
+#[derive(Clone)]
+struct Radios(Arc<dyn Fn(u64) -> Impairments + Send + Sync>);
+
+impl Radios {
+    fn samples(&self) -> [Impairments; 2] {
+        [0, 1].map(&*self.0)
+    }
+}
+
+impl Debug for Radios {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.samples().fmt(formatter)
+    }
+}
+
+impl Display for Radios {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.samples() {
+            samples if samples == [0, 1].map(Impairments::cheap) => {
+                formatter.write_str("cheap radios")
+            }
+            [first, second] if first == second => write!(formatter, "{first}"),
+            _ => formatter.write_str("random radios"),
+        }
+    }
+}
+
+impl Default for Link {
+    fn default() -> Self {
+        let Scenario { profile, model, max_doppler_hz, seed, .. } = Scenario::default();
+        let radios = Radios(Arc::new(|_| Impairments::default()));
+        Self { profile, model, max_doppler_hz, burst_frames: 10, seed, radios }
+    }
+}
+
+impl Link {
+    /// Has `radios` turn each burst's seed into its impairments, as [`Impairments::cheap`] does.
+    pub fn set_radios(&mut self, radios: impl Fn(u64) -> Impairments + Send + Sync + 'static) {
+        self.radios = Radios(Arc::new(radios));
+    }
+
+    fn columns(&self) -> [(&'static str, String); 7] {
+        [
+            ("m", self.profile.delay_bins.to_string()),
+            ("n", self.profile.doppler_bins.to_string()),
+            ("model", self.model.to_string()),
+            ("doppler_hz", format!("{:.1}", self.max_doppler_hz)),
+            ("radios", self.radios.to_string()),
+            ("burst_frames", self.burst_frames.to_string()),
+            ("seed", self.seed.to_string()),
+        ]
+    }
+}
+
+impl Display for Link {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { profile, model, max_doppler_hz, radios, .. } = self;
+        let (rows, columns) = (profile.delay_bins, profile.doppler_bins);
+        write!(formatter, "{rows} × {columns}, {model} at {max_doppler_hz:.0} Hz, {radios}")
+    }
+}
+
+#[derive(Debug)]
+struct FrameErrors {
+    link: Link,
+    scheme: Scheme,
+    detector: DetectorSettings,
+    snr_db: f64,
+}
+
+impl FrameErrors {
+    fn parts(&self, seed: u64) -> Result<(Transmitter, Simulator, Receiver)> {
+        let Link { profile, model, max_doppler_hz, radios, .. } = &self.link;
+        let settings = SimulatorSettings {
+            model: model.clone(),
+            max_doppler_hz: *max_doppler_hz,
+            snr_db: Some(self.snr_db),
+            signal_power: f64::from(Transmitter::RMS).powi(2),
+            impairments: radios.0(seed),
+            seed,
+        };
+        Ok((
+            Transmitter::new(profile, self.scheme)?.with_stream(seed as u16),
+            Simulator::new(&settings, profile.sample_rate_hz(), profile.symbol_rate_hz())?,
+            Receiver::with_detector(profile, self.detector.build(profile, 2)?)?,
+        ))
+    }
+
+    /// Sends one burst. A frame is in error unless its whole payload comes out as it went in.
+    fn burst(&self, draw: u64) -> Result<Tally> {
+        let (seed, frames) = (derive_seed(self.link.seed, draw), self.link.burst_frames);
+        let (mut transmitter, mut channel, mut receiver) = self.parts(seed)?;
+        let mut message = vec![0; frames * transmitter.capacity()];
+        random(seed, Purpose::Data).fill_bytes(&mut message);
+        let payloads: Vec<&[u8]> = message.chunks(transmitter.capacity()).collect();
+
+        let mut lost = payloads.clone();
+        let mut on_frame = |frame: &Frame| match frame.payload() {
+            Some(payload) if payloads.contains(&payload) => lost.retain(|&sent| sent != payload),
+            Some(_) => tracing::warn!("a wrong payload passed its CRC in draw {}", draw + 1),
+            None => {}
+        };
+        let (mut sent, mut heard) = (Vec::new(), Vec::new());
+        let mut stopwatch = Stopwatch::start();
+        for (index, payload) in payloads.iter().enumerate() {
+            stopwatch.without_counting(|| -> Result<()> {
+                let last = index + 1 == frames;
+                sent.clear();
+                heard.clear();
+                transmitter.send(payload, last, &mut sent)?;
+                channel.process(&sent, &mut heard);
+                if last {
+                    channel.finish(&mut heard);
+                }
+                Ok(())
+            })?;
+            receiver.process(&heard, &mut on_frame);
+        }
+        receiver.finish(&mut on_frame);
+        Ok(stopwatch.tally(frames, lost.len()))
+    }
+
+    fn row(self, study: &mut Study) -> Result<Row> {
+        let (Self { scheme, snr_db, .. }, equaliser) = (&self, Equaliser::Detector(self.detector));
+        let key = [
+            ("mcs", scheme.to_string()),
+            ("detector", equaliser.to_string()),
+            ("snr_db", snr_db.to_string()),
+        ];
+        let rate = Transmitter::new(&self.link.profile, *scheme)?.bits_per_second();
+        let mut settings = vec![
+            ("schedule", equaliser.schedule().map(|found| found.to_string()).unwrap_or_default()),
+            ("payload_bits_per_s", format!("{rate:.0}")),
+        ];
+        settings.extend(self.link.columns());
+        Ok(Row::new(study.add_job(self)?.start, &key, &settings))
+    }
+}
+
+impl Job for FrameErrors {
+    fn outputs(&self) -> Result<usize> {
+        self.parts(self.link.seed).map(|_| 1)
+    }
+
+    fn worker(&self) -> Result<Worker<'_>> {
+        Ok(Box::new(|draw| Ok(vec![self.burst(draw)?])))
+    }
+}
+
+impl Study {
+    /// The share of frames that the link loses, for each scheme, detector and SNR (Es/N0).
+    ///
+    /// `frames` is rounded up to whole bursts. The CPU time is the receiver's.
+    pub fn frame_errors(
+        link: &Link,
+        schemes: &[Scheme],
+        detectors: &[DetectorSettings],
+        snrs_db: &[f64],
+        frames: usize,
+    ) -> Result<Self> {
+        if schemes.is_empty() || detectors.is_empty() || snrs_db.is_empty() {
+            return Err(Error::Setting(
+                "give at least one scheme, one detector and one SNR".into(),
+            ));
+        }
+        within("the number of frames in a burst", link.burst_frames, 1..=MAX_BURST_FRAMES)?;
+        let link = Link { burst_frames: link.burst_frames.min(frames.max(1)), ..link.clone() };
+        let mut study = Self::new(frames.div_ceil(link.burst_frames));
+        let (title, conditions) = ("Frame error rate", link.to_string());
+        let mut table = TableLayout::new("fer", Measure::FrameErrors, title, &conditions, SNR_AXIS);
+        for (scheme_index, &scheme) in schemes.iter().enumerate() {
+            for (detector_index, &detector) in detectors.iter().enumerate() {
+                let row = |&snr_db: &f64| {
+                    let point = FrameErrors { link: link.clone(), scheme, detector, snr_db };
+                    Ok((snr_db, point.row(&mut study)?))
+                };
+                let rows = snrs_db.iter().map(row).collect::<Result<_>>()?;
+                let colour = scheme_index * detectors.len().div_ceil(2) + detector_index / 2;
+                let stroke = if detector_index % 2 == 0 { Stroke::Solid } else { Stroke::Dashed };
+                table.add_curve(&format!("{scheme}, {}", detector.kind), (colour, stroke), rows);
+            }
+        }
+        study.add_table(table);
+        Ok(study)
+    }
+}
