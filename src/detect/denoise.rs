@@ -239,14 +239,9 @@ impl Symbols<'_> {
     }
 }
 
-/// Stores the means of the symbols in the first `rows` that `bits` describe. Returns their mean variance.
-pub(crate) fn symbol_moments(
-    modulation: Modulation,
-    bits: &SoftBits,
-    rows: usize,
-    means: &mut Grid,
-) -> f32 {
-    Symbols { modulation, rows, prior: Some(bits) }.moments(None, means, None)
+/// Stores the means of the symbols in the first `rows` that `bits` describe.
+pub(crate) fn symbol_means(modulation: Modulation, bits: &SoftBits, rows: usize, means: &mut Grid) {
+    Symbols { modulation, rows, prior: Some(bits) }.moments(None, means, None);
 }
 
 #[simd]

@@ -78,6 +78,10 @@ impl Detector for ExpectationPropagation {
         self.equaliser.set(observation);
     }
 
+    fn revise(&mut self, observation: &Observation, _: Modulation) {
+        self.equaliser.set(observation);
+    }
+
     fn round(
         &mut self,
         observation: &Observation,

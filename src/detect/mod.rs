@@ -14,7 +14,7 @@ mod soft_bits;
 mod tests;
 mod whiten;
 
-pub(crate) use denoise::symbol_moments;
+pub(crate) use denoise::symbol_means;
 pub(crate) use expectation::SymbolViewer;
 pub use observation::Observation;
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
@@ -31,7 +31,12 @@ pub trait Detector: Send {
     /// Forgets the last frame and takes in a new one.
     fn start(&mut self, observation: &Observation, modulation: Modulation);
 
-    /// Runs one round on the observation given to [`Detector::start`].
+    /// Takes in the same frame with a better estimate of its channel. By default it starts afresh.
+    fn revise(&mut self, observation: &Observation, modulation: Modulation) {
+        self.start(observation, modulation);
+    }
+
+    /// Runs one round on the observation that it last took in.
     ///
     /// `prior` is what is known of the bits from elsewhere. The data rows of `extrinsic` receive
     /// what the observation adds to that.

@@ -59,7 +59,7 @@ named_choices!(DetectorKind, "detector");
 pub enum Schedule {
     /// Flooding with damping, begun afresh in each turbo round, as in the paper's Algorithm 1.
     Paper,
-    /// One undamped sweep per round, each row using the results of the rows before it.
+    /// One sweep per round, each row using the results of the rows before it.
     Layered,
 }
 

@@ -178,12 +178,12 @@ impl PayloadDecoder {
         Some(&self.message)
     }
 
-    /// What the code says of each coded bit: beyond the detector's own word if `extrinsic`, else with it.
-    pub fn feedback(&self, extrinsic: bool, soft: &mut [f32]) {
+    /// What the code says of each coded bit, beyond the detector's own word on it.
+    pub fn feedback(&self, soft: &mut [f32]) {
         let scrambling = self.code.scrambling(self.seed);
         soft.fill(0.0);
         for (index, block) in self.blocks.iter().enumerate() {
-            let own = f32::from(extrinsic && !block.valid);
+            let own = f32::from(!block.valid);
             let scale = if block.valid { LLR_LIMIT } else { 1.0 } / UNITS_PER_LLR;
             for (run, first) in self.code.runs(index) {
                 let words = block.beliefs[run.clone()].iter().zip(&block.input[run]);

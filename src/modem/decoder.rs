@@ -3,27 +3,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::effort::{Budget, Effort, Step};
 use super::estimate::{Estimator, Powers, spreads};
 use super::header::HeaderFault;
 use super::mapping::{self, CHECK_BYTES};
 use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
 use crate::Result;
 use crate::channel::Convolver;
-use crate::detect::{Detector, Observation, SoftBits, SymbolViewer, symbol_moments};
+use crate::detect::{Detector, Observation, SoftBits, SymbolViewer, symbol_means};
 use crate::fec::PayloadDecoder;
-use crate::tune;
-use crate::waveform::{Grid, Transform};
 
-/// How hard to try. A live receiver lowers it when it falls behind.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Effort {
-    /// One round of the detector.
-    Least,
-    /// The detector's own number of rounds, with the decoder's feedback.
-    Plain,
-    /// Further rounds while they help, with the channel estimated again from the data.
-    Full,
-}
+use crate::waveform::{Grid, Modulation, Transform};
 
 pub(crate) struct FrameDecoder {
     layout: Arc<Layout>,
@@ -155,83 +145,60 @@ impl FrameDecoder {
         effort: Effort,
         frame: &mut Frame,
     ) -> bool {
-        let layout = Arc::clone(&self.layout);
+        let (layout, modulation) = (Arc::clone(&self.layout), header.scheme.modulation());
         let (map, length) = (layout.payload_map(header.scheme), usize::from(header.length));
-        let mut decoder = self.decoders[header.scheme as usize]
-            .take()
-            .unwrap_or_else(|| PayloadDecoder::new(&map.code));
+        let kept = self.decoders[header.scheme as usize].take();
+        let mut decoder = kept.unwrap_or_else(|| PayloadDecoder::new(&map.code));
         decoder.start(header.sequence, length + CHECK_BYTES);
         self.coded.resize(map.coded_bits(), 0.0);
-        self.detector.start(&self.observation, header.scheme.modulation());
-        let most_rounds = match effort {
-            Effort::Least => 1,
-            Effort::Plain => self.detector.rounds(),
-            Effort::Full => self.detector.rounds() + tune("EXTRA", 9.0) as usize,
-        };
-        let (mut informed, mut best_margin, mut stalls) = (false, 0.0, 0);
+        self.detector.start(&self.observation, modulation);
+        let mut budget = Budget::new(effort, self.detector.rounds());
         let good = loop {
-            self.detector.round(
-                &self.observation,
-                informed.then_some(&self.prior),
-                &mut self.extrinsic,
-            );
+            let prior = (frame.rounds > 0).then_some(&self.prior);
+            self.detector.round(&self.observation, prior, &mut self.extrinsic);
             frame.rounds += 1;
             self.lap(|times| &mut times.detect);
             map.gather(&self.extrinsic, &mut self.coded);
-            let iterations =
-                tune("ITER", 8.0) as usize * if frame.rounds == most_rounds { 3 } else { 1 };
-            if let Some(message) = decoder.decode(&self.coded, iterations) {
-                let (payload, check) = message.split_at(length);
-                if check[..CHECK_BYTES] == header.payload_check(payload) {
-                    frame.bytes.clear();
-                    frame.bytes.extend_from_slice(payload);
-                    break true;
-                }
+            let message = decoder
+                .decode(&self.coded, budget.iterations())
+                .map(|message| message.split_at(length));
+            if let Some((payload, _)) =
+                message.filter(|(payload, rest)| rest.starts_with(&header.payload_check(payload)))
+            {
+                frame.bytes.clear();
+                frame.bytes.extend_from_slice(payload);
+                break true;
             }
-            let margin = decoder.margin(&self.coded);
-            if tune("TRACE", 0.0) > 0.0 {
-                eprint!("{margin:.3} ");
-            }
-            stalls = if margin < best_margin + tune("GAIN", 0.005) { stalls + 1 } else { 0 };
-            best_margin = margin.max(best_margin);
-            if frame.rounds >= most_rounds || stalls >= tune("STALLS", 3.0) as usize {
+            let step = budget.after_failure(decoder.margin(&self.coded));
+            if step == Step::GiveUp {
                 break false;
             }
-            let (from, every) = (tune("FROM", 2.0) as usize, tune("EVERY", 2.0) as usize);
-            if effort == Effort::Full && frame.rounds >= from && (frame.rounds - from) % every == 0
-            {
-                decoder.feedback(tune("EXT", 1.0) > 0.0, &mut self.coded);
-                map.scatter(&self.coded, &mut self.prior);
-                self.lap(|times| &mut times.decode);
-                self.refine(synced, header);
-            }
-            decoder.feedback(true, &mut self.coded);
+            decoder.feedback(&mut self.coded);
             map.scatter(&self.coded, &mut self.prior);
-            informed = true;
             self.lap(|times| &mut times.decode);
+            if step == Step::Reestimate {
+                self.reestimate(synced, modulation);
+                self.detector.revise(&self.observation, modulation);
+            }
         };
-        if tune("TRACE", 0.0) > 0.0 && frame.rounds > 1 {
-            eprintln!("{good} {:.1}", frame.snr_db);
-        }
         self.decoders[header.scheme as usize] = Some(decoder);
         self.lap(|times| &mut times.decode);
         good
     }
 
-    /// Estimates the channel again with the symbols that `prior` describes as pilots.
-    fn refine(&mut self, synced: &SyncedFrame, header: &Header) {
-        let (data, modulation) = (0..self.layout.data_rows, header.scheme.modulation());
-        let variance = symbol_moments(modulation, &self.prior, data.end, &mut self.signal);
+    /// Estimates the channel again, with the decoder's view of the symbols as pilots. That view
+    /// leaves out the detector's own word, which would only confirm the last estimate.
+    fn reestimate(&mut self, synced: &SyncedFrame, modulation: Modulation) {
+        let data = 0..self.layout.data_rows;
+        symbol_means(modulation, &self.prior, data.end, &mut self.signal);
         self.transform.modulate(&mut self.signal, data.clone());
         self.cancel(synced, 0);
         let Observation { branches, taps, .. } = &mut self.observation;
-        let powers =
-            self.estimator.refine(&self.signal, variance * tune("DOUBT", 0.0), branches, taps);
+        let powers = self.estimator.refine(&self.signal, branches, taps);
         self.observation.set_noise_variance(powers.noise + powers.error);
         self.signal.clear_rows(data.clone());
         self.cancel(synced, data.end);
         self.lap(|times| &mut times.estimate);
-        self.detector.start(&self.observation, modulation);
     }
 
     fn view(&mut self, detail: &mut FrameDetail) {

@@ -3,6 +3,7 @@
 //! `docs/air-format.md` in the repository specifies what goes on the air.
 
 mod decoder;
+mod effort;
 mod estimate;
 mod frame;
 mod header;
@@ -13,7 +14,8 @@ mod scheme;
 mod sync;
 mod transmitter;
 
-pub(crate) use decoder::{Effort, FrameDecoder};
+pub(crate) use decoder::FrameDecoder;
+pub(crate) use effort::Effort;
 pub use frame::{Frame, FrameDetail, StageTimes};
 pub use header::{Header, PayloadKind};
 pub(crate) use layout::Layout;

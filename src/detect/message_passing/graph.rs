@@ -59,6 +59,8 @@ pub(super) struct Graph {
     pub trimmed: Edges,
     /// The summed power of a row's trimmed edges, for the layered schedule.
     pub trimmed_power: f32,
+    /// The terms that the layered schedule keeps in every row.
+    chosen: Vec<Term>,
 }
 
 /// The most edges that a row can keep.
@@ -84,6 +86,7 @@ impl Graph {
             kept: Edges::with_capacity(profile.delay_bins, edge_limit(settings, profile)),
             trimmed: Edges::with_capacity(profile.delay_bins, listed),
             trimmed_power: 0.0,
+            chosen: Vec::with_capacity(edge_limit(settings, profile)),
         }
     }
 }
@@ -140,11 +143,20 @@ impl GraphBuilder {
     }
 
     pub fn build(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
-        graph.kept.clear();
-        graph.trimmed.clear();
         match self.settings.schedule {
             Schedule::Paper => self.choose_for_each_row(observation, branch, graph),
             Schedule::Layered => self.choose_once(observation, branch, graph),
+        }
+    }
+
+    /// Renews the gains. The layered schedule keeps its edges, since it keeps their messages.
+    pub fn revise(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
+        match self.settings.schedule {
+            Schedule::Paper => self.choose_for_each_row(observation, branch, graph),
+            Schedule::Layered => {
+                self.from_taps.set(&observation.taps, branch);
+                self.list_chosen(observation, graph);
+            }
         }
     }
 
@@ -155,6 +167,8 @@ impl GraphBuilder {
     fn choose_for_each_row(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
         let (taps, known) = (&observation.taps, !observation.paths.is_empty());
         let mut limit = self.limit;
+        graph.kept.clear();
+        graph.trimmed.clear();
         if known {
             self.from_paths.set(&observation.paths, branch as f64 / taps.branches() as f64);
         } else {
@@ -188,17 +202,23 @@ impl GraphBuilder {
 
     /// Magnitudes hardly change along a slot, so the choice for its middle row serves all rows.
     fn choose_once(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
-        let taps = &observation.taps;
-        self.from_taps.set(taps, branch);
+        self.from_taps.set(&observation.taps, branch);
         self.from_taps.row(0.0, &mut self.coefficients);
         let power: f32 = self.coefficients.iter().map(Complex32::norm_sqr).sum();
         let share = if self.trims() { NEGLIGIBLE_WHEN_TRIMMING } else { NEGLIGIBLE };
         let kept = self.rank(share * power, self.limit);
         let terms = &self.terms[..kept];
         graph.trimmed_power = (power - terms.iter().map(|term| term.power).sum::<f32>()).max(0.0);
+        graph.chosen.clear();
+        graph.chosen.extend_from_slice(terms);
+        self.list_chosen(observation, graph);
+    }
+
+    fn list_chosen(&self, observation: &Observation, graph: &mut Graph) {
+        graph.kept.clear();
         for row in 0..self.rows {
-            let position = taps.position(row as f32);
-            graph.kept.edges.extend(terms.iter().filter_map(|term| {
+            let position = observation.taps.position(row as f32);
+            graph.kept.edges.extend(graph.chosen.iter().filter_map(|term| {
                 let gain = self.from_taps.coefficient(term.cell as usize, position);
                 term.edge(gain, row, self.rows, observation.data_rows())
             }));

@@ -14,6 +14,15 @@ use crate::dsp::lanes::{LANES, Reals};
 use crate::dsp::simd::vectorized;
 use crate::waveform::{Grid, Modulation, Profile, Transform};
 
+/// The share of the power that a branch's symbols leave unexplained which the layered schedule
+/// adds to its noise: in the first sweep, and after it. Without that, messages at a high SNR
+/// harden before they are right, and more signal loses more frames.
+const FIRST_DISTRUST: f32 = 0.05;
+const QPSK_DISTRUST: f32 = 0.2;
+const QAM_DISTRUST: f32 = 0.9;
+/// What all branches behind one matched filter know, in units of what one does.
+const FRESH_EVIDENCE: f32 = 1.1;
+
 /// One branch's graph and messages.
 struct Branch {
     index: usize,
@@ -178,7 +187,7 @@ impl MessagePassing {
             self.signal.copy_rows(&self.means, data.clone());
             self.transform.modulate(&mut self.signal, data.clone());
         }
-        let noise = observation.noise_variance() * crate::tune("INFL", 1.0);
+        let noise = observation.noise_variance();
         for Branch { index, graph, residual, floor, .. } in &mut self.equalisers[equaliser] {
             residual.copy_rows(&observation.branches[*index], 0..rows);
             if !blind {
@@ -190,8 +199,20 @@ impl MessagePassing {
                     residual,
                 );
             }
-            self.transform.demodulate(residual, 0..rows.min(data.end + observation.taps.span.end));
-            floor.fill(Reals([noise + graph.trimmed_power * variance; LANES]));
+            let reached = rows.min(data.end + observation.taps.span.end);
+            self.transform.demodulate(residual, 0..reached);
+            let cells = (data.end * residual.columns()) as f32;
+            let unexplained = (residual.dot(residual, reached) / cells
+                - noise * reached as f32 / data.end as f32)
+                .max(0.0);
+            let distrust = match (blind, symbols.modulation) {
+                (true, _) => FIRST_DISTRUST,
+                (_, Modulation::Qpsk) => QPSK_DISTRUST,
+                _ => QAM_DISTRUST,
+            };
+            floor.fill(Reals(
+                [noise + graph.trimmed_power * variance + distrust * unexplained; LANES],
+            ));
         }
         self.sweep::<false>(equaliser, symbols.prior, self.fresh);
     }
@@ -201,7 +222,7 @@ impl MessagePassing {
     fn evidence_weight(&self, observation: &Observation) -> f32 {
         let branches: usize = self.equalisers.iter().map(Vec::len).sum();
         if observation.correlated_noise && branches > 1 {
-            crate::tune("WEIGHT", 0.85) / branches as f32
+            FRESH_EVIDENCE / branches as f32
         } else {
             1.0
         }
@@ -222,6 +243,12 @@ impl Detector for MessagePassing {
         self.signal.clear_rows(observation.data_rows()..self.means.rows());
         for branch in self.equalisers.iter_mut().flatten() {
             self.builder.build(observation, branch.index, &mut branch.graph);
+        }
+    }
+
+    fn revise(&mut self, observation: &Observation, _: Modulation) {
+        for branch in self.equalisers.iter_mut().flatten() {
+            self.builder.revise(observation, branch.index, &mut branch.graph);
         }
     }
 

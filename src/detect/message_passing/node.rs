@@ -14,6 +14,10 @@ use crate::detect::denoise::{Belief, Evidence};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
 use crate::waveform::{Grid, Profile};
 
+/// The weight of a new layered message about a QAM symbol. A row's nodes update together, and
+/// without the saturation that QPSK has they overshoot in turns.
+const QAM_DAMPING: f32 = 0.7;
+
 /// A complex and a real number for each Doppler bin of many edges.
 #[derive(Default)]
 pub(super) struct Messages {
@@ -86,6 +90,7 @@ pub(super) struct Exchange<'a> {
     pub to_observations: (&'a mut Messages, usize),
     /// No message has been passed yet, whatever the memory holds.
     pub fresh: bool,
+
     /// For flooding: the totals as they were before this iteration, and the damping.
     pub flooding: Option<(&'a Evidence, f32)>,
 }
@@ -256,7 +261,7 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
     totals: &mut Evidence,
     strip: usize,
 ) {
-    let edges = exchange.edges;
+    let (edges, damped) = (exchange.edges, BITS > 1 && !FLOODING && !exchange.fresh);
     let (last_slopes, last_precisions) = part(&mut exchange.to_symbols, strip, edges.len());
     let (means, energies) = part(&mut exchange.to_observations, strip, edges.len());
     let slopes = totals.slope.strip_mut(strip);
@@ -277,19 +282,27 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
             let weight = if FLOODING { others.recip() } else { others.approximate_recip() };
             let matched =
                 mean.scale(power).add_product(nodes.gain(simd, edge, strip).conj(), residual);
-            let slope = matched.scale(weight + weight);
-            let change = if exchange.fresh { slope } else { slope - last_slopes[index].load(simd) };
+            let mut slope = matched.scale(weight + weight);
+            let mut change = slope;
+            if !exchange.fresh {
+                let last = last_slopes[index].load(simd);
+                change = slope - last;
+                if damped {
+                    change = change.scale(f32x16::splat(simd, QAM_DAMPING));
+                    slope = last + change;
+                }
+            }
             last_slopes[index].store(slope);
             let total = slopes[row].load(simd) + change;
             slopes[row].store(total);
             if BITS > 1 {
-                let precision = power * weight;
-                let change = if exchange.fresh {
-                    precision
+                let last = if exchange.fresh {
+                    f32x16::splat(simd, 0.0)
                 } else {
-                    precision - last_precisions[index].load(simd)
+                    last_precisions[index].load(simd)
                 };
-                last_precisions[index].store(precision);
+                let change = (power * weight - last) * if damped { QAM_DAMPING } else { 1.0 };
+                last_precisions[index].store(last + change);
                 let total = precisions[row].load(simd) + change;
                 precisions[row].store(total);
             }

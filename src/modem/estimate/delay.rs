@@ -20,6 +20,9 @@ const SPECTRAL_FLOOR: f64 = 0.02;
 /// A pulse that the chosen ones span this closely can add nothing but noise.
 const LEAST_NOVELTY: f32 = 2e-3;
 
+/// The deviations by which a pulse must explain more than noise would.
+const SIGNIFICANCE: f32 = 2.5;
+
 /// One orthogonal direction in the space of taps.
 #[derive(Clone)]
 pub(super) struct Direction {
@@ -96,7 +99,7 @@ impl DelaySearch {
         let (total, squares) = emphasis
             .iter()
             .fold((0.0, 0.0), |(sum, squares), weight| (sum + weight, squares + weight * weight));
-        let threshold = noise * (total + crate::tune("DEV", 2.5) * f32::sqrt(squares));
+        let threshold = noise * (total + SIGNIFICANCE * f32::sqrt(squares));
         vectorized!(simd => correlate(simd, self, taps, emphasis.len()));
         let mut error = 0.0;
         self.found = 0;

@@ -89,13 +89,7 @@ impl Estimator {
 
     /// Improves `taps`, given the expected value of every symbol sent and what those leave of
     /// each branch. All rows then serve as pilots, each for the block nearest to it.
-    pub fn refine(
-        &mut self,
-        signal: &Grid,
-        doubt: f32,
-        residuals: &[Grid],
-        taps: &mut Taps,
-    ) -> Powers {
+    pub fn refine(&mut self, signal: &Grid, residuals: &[Grid], taps: &mut Taps) -> Powers {
         let (rows, window) = (signal.rows(), self.layout.profile.delay_window);
         let (split, pilot_row) = ((rows - window) / 2, rows as f32 - (window + 1) as f32 / 2.0);
         for strip in 0..signal.strips() {
@@ -116,15 +110,12 @@ impl Estimator {
             // The cyclic prefix is not among the residuals, so its sample still counts.
             let prefix = if instant == 0 { window as f32 } else { 0.0 };
             let energy = sum(2 * window).re + prefix;
-            let unknown = doubt
-                * (before.map_or(0.0, |_| self.layout.data_rows as f32 - split as f32)
-                    + after.map_or(0.0, |_| split as f32));
+
             let (slot, row) = before.map_or((0, pilot_row - rows as f32), |slot| (slot, pilot_row));
             for tap in 0..2 * window {
                 let old = taps.at(tap % 2, tap / 2, row, slot);
-                let change =
-                    sum(tap) + (self.samples.get(tap, instant) - old) * prefix - old * unknown;
-                self.samples.set(tap, instant, old + change / (energy + unknown));
+                let change = sum(tap) + (self.samples.get(tap, instant) - old) * prefix;
+                self.samples.set(tap, instant, old + change / energy);
             }
         }
         let (_, error) = self.smooth(taps);

@@ -94,8 +94,6 @@ pub(crate) struct Synchroniser {
     candidates: Vec<Candidate>,
     guess: Option<Guess>,
     balance: Balance,
-    /// Whether I and Q are swapped, once a frame has shown it.
-    swapped: Option<bool>,
 }
 
 impl Synchroniser {
@@ -116,7 +114,6 @@ impl Synchroniser {
             candidates: Vec::with_capacity(HOP),
             guess: None,
             balance: Balance::default(),
-            swapped: None,
         }
     }
 
@@ -179,12 +176,9 @@ impl Synchroniser {
 
     fn search(&mut self) {
         if self.read(self.search_position, BLOCK, false).is_some() {
-            let orientations =
-                self.swapped.as_ref().map_or(&[false, true][..], std::slice::from_ref);
             self.chirps.search(
                 &mut self.stretch[..BLOCK],
                 self.search_position,
-                orientations,
                 &mut self.candidates,
             );
         }
@@ -249,7 +243,7 @@ impl Synchroniser {
         self.search_position =
             (position + preamble as i64).max(self.search_position - HOP as i64 + 1);
         self.candidates.clear();
-        (self.balance, self.swapped) = (balance, Some(guess.swapped));
+        self.balance = balance;
         Some(())
     }
 }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::preamble::strongest;
 use super::{Carrier, parabolic_peak};
-use crate::dsp::lanes::{LANES, Lanes, Vector, dot};
+use crate::dsp::lanes::{LANES, Lanes, Reals, Vector, dot};
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
 use crate::waveform::Grid;
@@ -35,6 +35,8 @@ pub(super) struct PilotCheck {
     pub branches: [Grid; 2],
     /// Each slot's correlation with the early and the late part of its pilot block.
     halves: Vec<[Lanes; 2]>,
+    /// The power of each slot's correlations, summed over delays.
+    slot_powers: Vec<Reals>,
     /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
     coherence: Vec<Complex32>,
     profile: Vec<f32>,
@@ -47,6 +49,7 @@ impl PilotCheck {
         Self {
             window,
             halves: vec![[Lanes::default(); 2]; grid.strips()],
+            slot_powers: vec![Reals::default(); grid.strips()],
             branches: [grid.clone(), grid],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
             profile: vec![0.0; 2 * window + 1],
@@ -59,17 +62,22 @@ impl PilotCheck {
         let noise =
             received.dot(received, received.rows()) / (received.rows() as f32 * blocks) * length;
         let deviation = noise * (blocks - 1.0).sqrt();
+        self.slot_powers.fill(Reals::default());
         for lag in 0..lags {
             self.coherence[lag] = self.correlate(pilots, 0, lag);
         }
+        // Bursts and tones correlate by chance more than steady noise of their power would, so presence is
+        // judged against the correlations themselves, slot by slot.
+        let powers: &[f32] = bytemuck::cast_slice(&self.slot_powers);
+        let chance =
+            powers.windows(2).map(|pair| pair[0] * pair[1]).sum::<f32>().sqrt() / lags as f32;
         let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
         let strength = self.correlate(pilots, 0, peak).norm();
         let halves = self.halves.iter().flat_map(|[early, late]| {
             (0..LANES).map(|lane| early.get(lane).conj() * late.get(lane))
         });
         let agreement: Complex32 = halves.sum();
-        if strength <= CONFIRMATION * deviation
-            || 4.0 * agreement.norm() < LEAST_AGREEMENT * strength
+        if strength <= CONFIRMATION * chance || 4.0 * agreement.norm() < LEAST_AGREEMENT * strength
         {
             return None;
         }
@@ -96,7 +104,7 @@ impl PilotCheck {
     }
 
     fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> Complex32 {
-        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.halves))
+        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.halves, &mut self.slot_powers))
     }
 
     /// The first lag of the window that loses least of the delay profile, pulse tails included.
@@ -138,6 +146,7 @@ fn correlate<S: Simd>(
     pilots: &Grid,
     lag: usize,
     halves: &mut [[Lanes; 2]],
+    powers: &mut [Reals],
 ) -> Complex32 {
     let (middle, mut sum, mut before) = (pilots.rows() / 2, Vector::zero(simd), Vector::zero(simd));
     for (strip, halves) in halves.iter_mut().enumerate() {
@@ -147,6 +156,8 @@ fn correlate<S: Simd>(
         halves[0].store(early);
         halves[1].store(late);
         let whole = early + late;
+        let power = powers[strip].load(simd) + whole.norm_sqr();
+        powers[strip].store(power);
         let previous = Vector {
             re: before.re.slide::<{ LANES - 1 }>(whole.re),
             im: before.im.slide::<{ LANES - 1 }>(whole.im),

@@ -86,15 +86,9 @@ impl ChirpSearch {
     }
 
     /// Lists the candidates in `block`, which lies at `position` and is overwritten, latest first.
-    pub fn search(
-        &mut self,
-        block: &mut [Complex32],
-        position: i64,
-        orientations: &[bool],
-        found: &mut Vec<Candidate>,
-    ) {
+    pub fn search(&mut self, block: &mut [Complex32], position: i64, found: &mut Vec<Candidate>) {
         self.forward.process_with_scratch(block, &mut self.scratch);
-        for &swapped in orientations {
+        for swapped in [false, true] {
             vectorized!(simd => multiply(simd, block, &self.filters[usize::from(swapped)], &mut self.correlation));
             self.inverse.process_with_scratch(&mut self.correlation, &mut self.scratch);
             let (peaks, sums) = vectorized!(simd => summarise(simd, &self.correlation));
