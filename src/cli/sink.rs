@@ -38,7 +38,9 @@ impl SinkArgs {
         let Some(path) = &self.out else { return self.open_radio(profile) };
         let mut conversion = self.radio.conversion(profile);
         conversion.offset_hz = self.offset.unwrap_or(0.0);
-        let mut options = WriteOptions::new(self.rate.unwrap_or(profile.sample_rate_hz()));
+        let named_hz = CaptureWriter::rate_in_name(path).filter(|&hz| conversion.check(hz).is_ok());
+        let mut options =
+            WriteOptions::new(self.rate.or(named_hz).unwrap_or(profile.sample_rate_hz()));
         options.format = self.format;
         options.centre_hz = self.radio.freq.map(|hz| hz - conversion.offset_hz);
         options.description = self.description.as_deref().unwrap_or(description).into();

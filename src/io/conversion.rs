@@ -57,7 +57,7 @@ impl Conversion {
     }
 
     /// As [`check`](Self::check), apart from the offset. `blame` says whose fault a bad rate is.
-    pub(super) fn check_rate(&self, rate_hz: f64, blame: fn(String) -> Error) -> Result<()> {
+    pub(super) fn check_rate(&self, rate_hz: f64, blame: impl Fn(String) -> Error) -> Result<()> {
         within("the clock error in ppm", self.ppm, -MAX_PPM..=MAX_PPM)?;
         within("the signal's sample rate", self.sample_rate_hz, 1.0..=1e12)?;
         within("the signal's bandwidth", self.bandwidth_hz, 0.0..=self.sample_rate_hz)?;

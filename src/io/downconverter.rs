@@ -31,7 +31,10 @@ impl Downconverter {
     pub fn new(source: Box<dyn SampleSource>, conversion: &Conversion) -> Result<Self> {
         let mut info = source.info().clone();
         let nominal_hz = info.sample_rate_hz;
-        conversion.check_rate(nominal_hz, Error::Input)?;
+        // The notes say where a rate that nobody gave has come from.
+        conversion.check_rate(nominal_hz, |cause| {
+            Error::Input(info.notes.iter().fold(cause, |text, note| text + "\nnote: " + note))
+        })?;
         // A signal that was shifted digitally wraps around the band, and comes back whole.
         if !(0.0..=nominal_hz / 2.0).contains(&conversion.offset_hz.abs()) {
             return Err(Error::Setting(format!(

@@ -82,6 +82,17 @@ impl Bench {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    pub fn make_pipes(&self, names: &[&str]) {
+        assert!(
+            Command::new("mkfifo")
+                .args(names)
+                .current_dir(&self.folder)
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap_or_default()
     }
@@ -133,12 +144,16 @@ pub fn side_by_side<T: Sync + std::fmt::Debug>(cases: &[T], test: impl Fn(&T) + 
     });
 }
 
-pub fn wait_until(condition: impl Fn() -> bool) {
+pub fn happens_within(patience: Duration, condition: impl Fn() -> bool) -> bool {
     let start = Instant::now();
-    while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(60), "waited in vain");
+    while !condition() && start.elapsed() < patience {
         std::thread::sleep(Duration::from_millis(20));
     }
+    condition()
+}
+
+pub fn wait_until(condition: impl Fn() -> bool) {
+    assert!(happens_within(Duration::from_secs(60), condition), "waited in vain");
 }
 
 pub fn signal(child: &Child, name: &str) {

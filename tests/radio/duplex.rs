@@ -1,6 +1,6 @@
 //! The library's radio interface. Each test starts itself again with the virtual radios loaded.
 
-use std::process::{Child, Command};
+use std::process::Child;
 use std::time::Duration;
 
 use otfs::Complex32;
@@ -73,13 +73,7 @@ fn two_processes_exchange_bursts_in_full_duplex() {
     side_by_side(&["virtual.toml", "usrp-b200", "limesdr-mini", "plutosdr", "bladerf"], |radio| {
         let bench = Bench::virtual_radio();
         std::fs::copy(&plain, bench.path("virtual.toml")).unwrap();
-        assert!(
-            Command::new("mkfifo")
-                .args([bench.path("ab"), bench.path("ba")])
-                .status()
-                .unwrap()
-                .success()
-        );
+        bench.make_pipes(&["ab", "ba"]);
         let test = "two_processes_exchange_bursts_in_full_duplex";
         let start = |pipes| start_again(&bench, test, &format!("{radio} model={radio},{pipes}"));
         ["tx=ab,rx=ba", "tx=ba,rx=ab"].map(start).into_iter().for_each(|it| finish(&bench, it));

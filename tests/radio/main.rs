@@ -2,6 +2,7 @@
 
 mod bench;
 mod duplex;
+mod frames;
 mod hackrf;
 mod receive;
 mod transmit;

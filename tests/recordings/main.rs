@@ -4,6 +4,7 @@ mod builders;
 mod conversion;
 mod damaged;
 mod forms;
+mod frames;
 mod pipes;
 mod sigmf;
 mod writing;

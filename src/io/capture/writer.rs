@@ -106,6 +106,11 @@ impl CaptureWriter {
         Ok(writer)
     }
 
+    /// The rate that a reader would take from this name, as from `x_8Msps.cs8`.
+    pub fn rate_in_name(path: &Path) -> Option<f64> {
+        Hints::of(path).rate_hz
+    }
+
     /// Notes, in SigMF, that the next sample does not follow on from the last.
     pub fn mark_gap(&mut self, lost_samples: Option<u64>) -> Result<()> {
         if let Container::Pair(metadata) | Container::Archive(metadata, _) = &mut self.container {

@@ -57,6 +57,7 @@ pub(super) struct Side {
     pub stream_args: Arguments,
     pub losses: Losses,
     buffer_samples: Option<usize>,
+    pub stale_block_lag: u16,
     pub acknowledges_bursts: bool,
     pub failed_write_count: Option<usize>,
 }

@@ -2,6 +2,7 @@
 
 mod port;
 mod receiver;
+mod stale;
 mod transmitter;
 mod watchdog;
 

@@ -6,6 +6,7 @@ use num_complex::{Complex, Complex32};
 use soapysdr::{ErrorCode, RxStream};
 
 use super::port::Port;
+use super::stale::StaleBlocks;
 use super::watchdog::{TIMEOUT_US, Watchdog};
 use crate::Result;
 use crate::io::encoding::{Encoding, Number};
@@ -25,6 +26,7 @@ pub(super) struct Receiver {
     info: SourceInfo,
     levels: Levels,
     watchdog: Watchdog,
+    stale: StaleBlocks,
     /// One MTU. A HackRF's driver mixes up blocks that are read in parts.
     block: Vec<Complex32>,
     undelivered: std::ops::Range<usize>,
@@ -49,6 +51,7 @@ impl Receiver {
         info.notes = std::mem::take(&mut port.notes);
         let mut receiver = Self {
             stream: None,
+            stale: StaleBlocks::new(port.plan.side.stale_block_lag.into()),
             port,
             info,
             levels: Levels::default(),
@@ -105,6 +108,9 @@ impl Receiver {
         match self.stream.as_mut().map(|stream| stream.read(&mut self.block)) {
             Some(Ok((count @ 1.., time_ns))) => {
                 self.watchdog.progress();
+                if self.stale.is_stale(&self.block[..count]) {
+                    return Ok(Some(Reading::Gap { lost_samples: Some(count as u64) }));
+                }
                 self.undelivered = 0..count;
                 let gap = self.gap_before(count, time_ns).filter(|_| self.levels.samples > 0);
                 self.levels.measure(&mut self.block[..count], CLIPPED);
