@@ -8,7 +8,7 @@ mod fec;
 pub mod io;
 pub mod modem;
 pub mod pipeline;
-mod report;
+pub mod report;
 pub mod sim;
 #[cfg(test)]
 mod testing;

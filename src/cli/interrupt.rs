@@ -9,15 +9,18 @@ const INTERRUPTED: i32 = 130;
 /// A flag that is set once the user asks to stop.
 pub fn stop_flag() -> Arc<AtomicBool> {
     static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-        let handled = ctrlc::set_handler(|| {
-            if STOP.swap(true, Ordering::Relaxed) {
-                std::process::exit(INTERRUPTED);
-            }
-        });
-        if let Err(error) = handled {
+        if let Err(error) = ctrlc::set_handler(request_stop) {
             tracing::warn!("Ctrl-C will not stop in order: {error}");
         }
         Arc::default()
     });
     Arc::clone(&STOP)
+}
+
+/// What Ctrl-C does.
+pub fn request_stop() {
+    if stop_flag().swap(true, Ordering::Relaxed) {
+        let _ = super::terminal::restore();
+        std::process::exit(INTERRUPTED);
+    }
 }

@@ -2,11 +2,14 @@
 
 mod channel;
 mod channel_args;
+mod completions;
+mod dashboard;
 mod devices;
 mod events;
 mod interrupt;
 mod loopback;
 mod output;
+mod pace;
 mod radio;
 mod receiver;
 mod record;
@@ -14,6 +17,8 @@ mod rx;
 mod sim;
 mod sink;
 mod source;
+mod status;
+mod terminal;
 mod tone;
 mod transmitter;
 mod tx;
@@ -75,6 +80,8 @@ enum Command {
     Sim(sim::Command),
     /// Transmit a test tone
     Tone(tone::Arguments),
+    /// Write a script that makes a shell complete commands and flags
+    Completions(completions::Arguments),
 }
 
 /// How a command that ran to its end turned out.
@@ -88,7 +95,7 @@ enum Outcome {
 pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
     tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
+        .with_writer(|| terminal::Writer::Messages)
         .with_max_level(tracing::Level::WARN)
         .log_internal_errors(false)
         .without_time()
@@ -118,10 +125,12 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),
         Command::Sim(command) => sim::run(&command, &profile, &arguments.profile),
         Command::Tone(arguments) => tone::run(&arguments, &profile),
+        Command::Completions(arguments) => completions::run(&arguments),
     }
 }
 
 /// Prints a line for people. Unlike `eprintln!`, it survives a closed standard error.
 fn say(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{}", otfs::text::printable(&line.to_string()));
+    let line = otfs::text::printable(&format!("{line}\n"));
+    let _ = terminal::Writer::Messages.write_all(line.as_bytes());
 }

@@ -15,10 +15,7 @@ impl Output {
     /// `-` is standard output.
     pub fn create(path: &Path) -> Result<Self> {
         if path.as_os_str() == "-" {
-            return Ok(Self {
-                writer: Box::new(std::io::stdout()),
-                name: "standard output".into(),
-            });
+            return Ok(Self { writer: super::terminal::stdout(), name: "standard output".into() });
         }
         let name = path.display().to_string();
         let file = File::create(path)

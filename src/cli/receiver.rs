@@ -9,12 +9,15 @@ use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
 use otfs::waveform::Profile;
 
 use super::events::JsonLines;
-use super::{Outcome, interrupt, say};
+use super::pace::Paced;
+use super::{Outcome, dashboard, interrupt, say, status};
 
 /// Clipping from this share of the samples on costs sensitivity.
-const NOTABLE_CLIPPING: f64 = 1e-3;
+pub const NOTABLE_CLIPPING: f64 = 1e-3;
+/// A dashboard that closes sooner than this has hardly been seen.
+const GLIMPSE_S: f64 = 1.0;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Receiver")]
 pub struct ReceiverArgs {
     /// s-tmp, tmp, s-icmp, icmp, sss, lmmse or ep [default: the profile's; s-tmp, or ep for wide]
@@ -35,6 +38,18 @@ pub struct ReceiverArgs {
     /// Write the closing summary as JSON
     #[arg(long, value_name = "FILE")]
     summary: Option<PathBuf>,
+    /// Show the spectrum, constellation, channel and trends on the whole terminal
+    #[arg(long)]
+    pub dashboard: bool,
+    /// Keep the dashboard's last picture when the input ends, until q is pressed
+    #[arg(long, requires = "dashboard")]
+    hold: bool,
+    /// Play a recording or simulation at its true speed, not as fast as possible
+    #[arg(long)]
+    pub realtime: bool,
+    /// Show no live status line on a terminal
+    #[arg(long, conflicts_with = "dashboard")]
+    no_status: bool,
 }
 
 impl ReceiverArgs {
@@ -46,12 +61,20 @@ impl ReceiverArgs {
         detector.kept_edges = self.kept_edges.unwrap_or(detector.kept_edges);
         settings.threads = self.threads.unwrap_or(settings.threads);
         settings.validate()?;
+        if self.dashboard {
+            dashboard::check()?;
+        }
         Ok(settings)
     }
 
     /// The files that [`ReceiverArgs::run`] writes.
     pub fn outputs(&self) -> impl Iterator<Item = &Path> {
         self.events.as_deref().into_iter().chain(self.summary.as_deref())
+    }
+
+    /// A line for a command to show its own progress on. It stays unseen where the user wants none.
+    pub fn status_line(&self) -> status::Line {
+        status::Line::new(!self.no_status && !self.dashboard)
     }
 
     /// Receives until the source ends or the user stops it, and writes the machine output.
@@ -61,16 +84,40 @@ impl ReceiverArgs {
         settings: &ReceiveSettings,
         mut on_event: impl FnMut(Event<'_>) -> Result<()>,
     ) -> Result<Summary> {
+        let mut status = status::Reception::new(self.status_line(), source.info());
+        self.run_without_status(source, settings, |event| {
+            status.update(event);
+            on_event(event)
+        })
+    }
+
+    /// As [`ReceiverArgs::run`], for a command that fills [`ReceiverArgs::status_line`] itself.
+    pub fn run_without_status(
+        &self,
+        source: &mut dyn SampleSource,
+        settings: &ReceiveSettings,
+        mut on_event: impl FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Summary> {
         let mut events = self.events.as_deref().map(JsonLines::create).transpose()?;
         let summary_file = self.summary.as_deref().map(JsonLines::create).transpose()?;
         let (rate_hz, native_rate_hz) =
             (source.info().sample_rate_hz, source.info().native_rate_hz);
-        let summary = pipeline::receive(source, settings, &interrupt::stop_flag(), |event| {
+        let on_event = |event: Event<'_>| {
             events
                 .iter_mut()
                 .try_for_each(|file| file.write_event(event, rate_hz, native_rate_hz))?;
             on_event(event)
-        })?;
+        };
+        let paced = self.realtime && !source.info().live;
+        let source: &mut dyn SampleSource = if paced { &mut Paced::new(source) } else { source };
+        let summary = if self.dashboard {
+            dashboard::receive(source, settings, self.hold, on_event)?
+        } else {
+            pipeline::receive(source, settings, &interrupt::stop_flag(), on_event)?
+        };
+        if self.dashboard && !(self.hold || paced) && summary.wall_seconds < GLIMPSE_S {
+            say("note: for a longer look at the dashboard, add --realtime or --hold");
+        }
         summary_file.into_iter().try_for_each(|mut file| file.write(&summary))?;
         Ok(summary)
     }

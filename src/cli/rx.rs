@@ -15,6 +15,7 @@ use super::{Outcome, interrupt, say};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   otfs rx message.sigmf-meta
+  otfs rx message.sigmf-meta --dashboard --realtime --hold
   otfs rx --radio hackrf --freq 2.45G --out received.bin --events frames.jsonl")]
 pub struct Arguments {
     /// Where the payload of each good frame goes; - is standard output

@@ -9,6 +9,7 @@ use otfs::waveform::Profile;
 use otfs::{Error, Result};
 
 use super::sink::SinkArgs;
+use super::status::Sending;
 use super::transmitter::TransmitterArgs;
 use super::{Outcome, interrupt, say};
 
@@ -33,6 +34,8 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     // From here on Ctrl-C must find a handler, or it would leave a radio transmitting.
     interrupt::stop_flag();
     let mut sink = arguments.sink.open(profile, &arguments.transmitter.description(profile))?;
+    let file = std::fs::metadata(&arguments.input).ok().filter(|metadata| metadata.is_file());
+    let mut payloads = Sending::new(&mut payloads, file.map(|metadata| metadata.len()));
     let sent = arguments.transmitter.run(&mut transmitter, &mut payloads, sink.as_mut())?;
     if sent.bytes == 0 && !sent.interrupted {
         say("note: the input was empty, so one frame without a payload was sent");

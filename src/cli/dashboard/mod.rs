@@ -1,0 +1,186 @@
+//! `--dashboard`: the link in pictures, on the whole terminal.
+//!
+//! The receiver only leaves copies behind locks that nobody holds for long. Transforms and drawing
+//! happen on another thread, so a slow terminal costs pictures and never samples.
+
+mod link;
+mod panel;
+mod plots;
+mod readings;
+mod scene;
+mod tap;
+mod view;
+
+use std::io::{self, BufWriter, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender, unbounded};
+use otfs::io::SampleSource;
+use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
+use otfs::{Error, Result};
+use ratatui::backend::CrosstermBackend;
+use ratatui::crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
+
+use super::{interrupt, terminal};
+use link::Link;
+use scene::Scene;
+use tap::{Taken, Tap};
+
+const REDRAW: Duration = Duration::from_millis(100);
+/// Frames a second that get their constellation and channel worked out.
+const DETAILS_PER_SECOND: f64 = 15.0;
+
+enum Order {
+    Freeze,
+    Repaint,
+    /// The input is over.
+    End,
+    Close,
+}
+
+/// Refuses a dashboard that would have nowhere to go.
+pub fn check() -> Result<()> {
+    if terminal::is_interactive() {
+        return Ok(());
+    }
+    Err(Error::Setting(
+        "--dashboard needs a terminal on standard error; use --events or otfs inspect instead"
+            .into(),
+    ))
+}
+
+/// As [`pipeline::receive`], with the dashboard on the screen. With `hold`, that stays after the
+/// input has ended, until the user quits.
+pub fn receive(
+    source: &mut dyn SampleSource,
+    settings: &ReceiveSettings,
+    hold: bool,
+    mut on_event: impl FnMut(Event<'_>) -> Result<()>,
+) -> Result<Summary> {
+    let (mut settings, stop) = (settings.clone(), interrupt::stop_flag());
+    let frames_per_second = settings.profile.spacing_hz / settings.profile.doppler_bins as f64;
+    if settings.detail_every == 0 {
+        settings.detail_every = (frames_per_second / DETAILS_PER_SECOND).ceil() as usize;
+    }
+    let (link, taken) = (Arc::<Mutex<Link>>::default(), Arc::default());
+    let failed = |error| Error::io("cannot use the terminal for --dashboard", error);
+    let scene = Scene::new(&settings, source.info());
+    let screen = Screen::open(scene, link.clone(), Arc::clone(&taken)).map_err(failed)?;
+    let summary = pipeline::receive(&mut Tap::new(source, taken), &settings, &stop, |event| {
+        lock(&link).update(event);
+        on_event(event)
+    })?;
+    if hold {
+        lock(&link).update(Event::Progress(&summary));
+        let _ = screen.orders.send(Order::End);
+        while !stop.load(Ordering::Relaxed) {
+            std::thread::sleep(REDRAW);
+        }
+    }
+    Ok(summary)
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Owns the terminal, and gives it back when dropped.
+struct Screen {
+    orders: Sender<Order>,
+    drawing: Option<JoinHandle<()>>,
+    closed: Arc<AtomicBool>,
+}
+
+impl Screen {
+    fn open(scene: Scene, link: Arc<Mutex<Link>>, taken: Arc<Mutex<Taken>>) -> io::Result<Self> {
+        let usual_hook = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            let _ = terminal::restore();
+            usual_hook(panic);
+        }));
+        let (orders, inbox) = unbounded();
+        let mut screen = Self { orders: orders.clone(), drawing: None, closed: Arc::default() };
+        terminal::take_screen()?;
+        let named = |name: &str| std::thread::Builder::new().name(name.into());
+        let closed = Arc::clone(&screen.closed);
+        // Nobody waits for this thread: on a terminal that has hung up, a read may never return.
+        named("otfs-keys").spawn(move || read_keys(&orders, &closed))?;
+        screen.drawing = Some(named("otfs-dashboard").spawn(move || {
+            if let Err(error) = draw(scene, &link, &taken, &inbox) {
+                tracing::warn!("the dashboard stopped drawing: {error}");
+            }
+        })?);
+        Ok(screen)
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        self.closed.store(true, Ordering::Relaxed);
+        let _ = self.orders.send(Order::Close);
+        let _ = self.drawing.take().map(JoinHandle::join);
+        let _ = terminal::restore();
+    }
+}
+
+fn read_keys(orders: &Sender<Order>, closed: &AtomicBool) -> io::Result<()> {
+    while !closed.load(Ordering::Relaxed) {
+        if !event::poll(REDRAW)? {
+            continue;
+        }
+        let Some(KeyEvent { code, modifiers, .. }) = event::read()?.as_key_press_event() else {
+            continue;
+        };
+        match (code, modifiers.contains(KeyModifiers::CONTROL)) {
+            (KeyCode::Char('c'), true) => interrupt::request_stop(),
+            (KeyCode::Char('q' | 'Q') | KeyCode::Esc, _) => {
+                interrupt::stop_flag().store(true, Ordering::Relaxed);
+            }
+            (KeyCode::Char(' '), _) => drop(orders.send(Order::Freeze)),
+            (KeyCode::Char('l'), true) => drop(orders.send(Order::Repaint)),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn draw(
+    mut scene: Scene,
+    link: &Mutex<Link>,
+    taken: &Mutex<Taken>,
+    orders: &Receiver<Order>,
+) -> io::Result<()> {
+    let output = BufWriter::with_capacity(1 << 16, Canvas);
+    let mut screen = ratatui::Terminal::new(CrosstermBackend::new(output))?;
+    loop {
+        let (link, taken) = (lock(link).clone(), std::mem::take(&mut *lock(taken)));
+        if !scene.frozen {
+            scene.update(link, &taken);
+        }
+        screen.draw(|frame| view::draw(&scene, frame.area(), frame.buffer_mut()))?;
+        match orders.recv_timeout(REDRAW) {
+            Ok(Order::Freeze) => scene.frozen = !scene.frozen,
+            Ok(Order::Repaint) => screen.size().and_then(|size| screen.resize(size.into()))?,
+            Ok(Order::End) => scene.ended = true,
+            Ok(Order::Close) => return Ok(()),
+            Err(_) => {}
+        }
+    }
+}
+
+/// Standard error, for as long as the dashboard has the screen.
+struct Canvas;
+
+impl Write for Canvas {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        terminal::paint(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

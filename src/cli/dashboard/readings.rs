@@ -1,0 +1,76 @@
+//! The dashboard's numbers.
+
+use ratatui::prelude::*;
+
+use super::panel::panel;
+use super::scene::Scene;
+use crate::cli::receiver::NOTABLE_CLIPPING;
+
+/// Above this share of its threads, a live receiver is close to dropping frames.
+const HIGH_LOAD: f64 = 0.85;
+
+/// A name, a value if there is one yet, and whether that needs attention.
+type Row = (&'static str, Option<String>, bool);
+
+pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
+    let area = panel("Link", "", area, buffer).inner(Margin::new(1, 0));
+    let (mut groups, mut lines) = (groups(scene), Vec::new());
+    let roomy = usize::from(area.height) >= groups.iter().map(|group| group.len() + 1).sum();
+    for group in &mut groups {
+        if !roomy {
+            group.retain(|(name, ..)| !name.ends_with("spread"));
+        }
+        lines.extend(group.drain(..).map(Some));
+        lines.extend(roomy.then_some(None));
+    }
+    for (place, line) in area.rows().zip(lines) {
+        let Some((name, value, alarming)) = line else { continue };
+        name.dim().render(place, buffer);
+        let style = if alarming { Style::new().red().bold() } else { Style::new() };
+        let value = Span::styled(value.unwrap_or_else(|| "-".into()), style);
+        value.into_right_aligned_line().render(place, buffer);
+    }
+}
+
+fn groups(scene: &Scene) -> [Vec<Row>; 4] {
+    let (summary, frame) = (&scene.link.summary, scene.link.frame.as_ref());
+    let (now, before) = scene.link.recent();
+    let (lost, threads) = (summary.frames_lost(), scene.settings.threads);
+    let lost_percent = 100.0 * lost as f64 / (lost + summary.frames_good).max(1) as f64;
+    let load = now.cores_since(before).map(|cores| cores / threads as f64);
+    let level = |power: f64| match 10.0 * power.log10() {
+        level if level > -200.0 => format!("{level:.1} dBFS"),
+        _ => "silent".into(),
+    };
+    let rate = |rate: f64| match rate {
+        ..1e6 => format!("{:.1} kbit/s", rate / 1e3),
+        _ => format!("{:.2} Mbit/s", rate / 1e6),
+    };
+    let clipped = scene.clipped_share;
+    [
+        vec![
+            ("Good", Some(summary.frames_good.to_string()), false),
+            ("Lost", Some(format!("{lost} ({lost_percent:.1}%)")), lost > 0),
+            ("Payload", now.bits_per_second_since(before).map(rate), false),
+        ],
+        vec![
+            ("SNR", now.snr_db_since(before).map(|snr| format!("{snr:.1} dB")), false),
+            ("Offset", frame.map(|it| format!("{:+.2} kHz", it.carrier_offset_hz / 1e3)), false),
+            ("Delay spread", frame.map(|it| format!("{:.2} µs", it.delay_spread_s * 1e6)), false),
+            ("Doppler spread", frame.map(|it| format!("{:.0} Hz", it.doppler_spread_hz)), false),
+        ],
+        vec![
+            ("Level", scene.power.map(level), false),
+            ("Clipping", Some(format!("{:.2}%", 100.0 * clipped)), clipped > NOTABLE_CLIPPING),
+        ],
+        vec![
+            (
+                "Load",
+                load.map(|load| format!("{:.0}% of {threads} thr.", 100.0 * load)),
+                load > Some(HIGH_LOAD),
+            ),
+            ("Overruns", Some(summary.overruns.to_string()), summary.overruns > 0),
+            ("Dropped", Some(summary.frames_dropped.to_string()), summary.frames_dropped > 0),
+        ],
+    ]
+}

@@ -1,0 +1,134 @@
+//! One live line on a terminal: how far a command has got, and how it is going.
+
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+use otfs::Result;
+use otfs::io::SourceInfo;
+use otfs::pipeline::{Event, PayloadSource, Summary, Supply};
+
+use super::terminal;
+
+const BAR_CELLS: usize = 14;
+const SENDING_INTERVAL: Duration = Duration::from_millis(100);
+
+/// Drawn by a thread of its own, so that a slow terminal holds nothing up. Erased when dropped.
+pub struct Line(Option<(Sender<String>, JoinHandle<()>)>);
+
+impl Line {
+    /// It stays unseen unless it is `wanted` and standard error is a terminal.
+    pub fn new(wanted: bool) -> Self {
+        if !(wanted && terminal::is_interactive()) {
+            return Self(None);
+        }
+        let (sender, texts) = crossbeam_channel::bounded::<String>(1);
+        let drawing = std::thread::Builder::new().name("otfs-status".into()).spawn(move || {
+            texts.iter().for_each(|text| terminal::set_status(&text));
+            terminal::set_status("");
+        });
+        Self(drawing.ok().map(|thread| (sender, thread)))
+    }
+
+    /// Shows one line of `text`, after a bar if the share `done` is known.
+    pub fn show(&self, done: Option<f64>, text: impl std::fmt::Display) {
+        if let Some((sender, _)) = &self.0 {
+            let _ = sender.try_send(format!("{}{text}", done.map(bar).unwrap_or_default()));
+        }
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        if let Some((sender, thread)) = self.0.take() {
+            drop(sender);
+            let _ = thread.join();
+        }
+    }
+}
+
+fn bar(done: f64) -> String {
+    let done = done.clamp(0.0, 1.0);
+    let full = (done * BAR_CELLS as f64) as usize;
+    format!("{}{} {:3.0}%  ", "█".repeat(full), "░".repeat(BAR_CELLS - full), 100.0 * done)
+}
+
+/// The length of a source, if it has one.
+pub fn length_s(info: &SourceInfo) -> Option<f64> {
+    info.length_samples.map(|samples| samples as f64 / info.sample_rate_hz)
+}
+
+/// The status line of a receiver.
+pub struct Reception {
+    line: Line,
+    length_s: Option<f64>,
+    /// Of the latest frame, which is what someone turning an antenna wants.
+    latest: Option<(f32, f64)>,
+}
+
+impl Reception {
+    pub fn new(line: Line, source: &SourceInfo) -> Self {
+        Self { line, length_s: length_s(source), latest: None }
+    }
+
+    pub fn update(&mut self, event: Event<'_>) {
+        match event {
+            Event::Frame(frame) => self.latest = Some((frame.snr_db, frame.carrier_offset_hz)),
+            Event::Progress(summary) => {
+                let done = self.length_s.map(|length_s| summary.signal_seconds / length_s);
+                self.line.show(done, self.describe(summary));
+            }
+            _ => {}
+        }
+    }
+
+    /// The most pressing first, as a narrow terminal cuts the line short.
+    fn describe(&self, summary: &Summary) -> String {
+        let parts = [
+            Some(format!("{:.1} s", summary.signal_seconds)),
+            Some(format!("{} good, {} lost", summary.frames_good, summary.frames_lost())),
+            (summary.overruns > 0).then(|| format!("{} overruns", summary.overruns)),
+            self.latest.map(|(snr_db, _)| format!("SNR {snr_db:.1} dB")),
+            self.latest.map(|(_, offset_hz)| format!("{:+.1} kHz", offset_hz / 1e3)),
+            summary.level_dbfs.map(|level| format!("{level:.0} dBFS")),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
+    }
+}
+
+/// Payloads of a known total length, with a bar for how many have been taken.
+pub struct Sending<'a> {
+    payloads: &'a mut dyn PayloadSource,
+    line: Option<Line>,
+    total_bytes: u64,
+    taken_bytes: u64,
+    shown: Instant,
+}
+
+impl<'a> Sending<'a> {
+    /// Without `total_bytes` there is no bar: someone may be typing the payload.
+    pub fn new(payloads: &'a mut dyn PayloadSource, total_bytes: Option<u64>) -> Self {
+        let total_bytes = total_bytes.unwrap_or(0);
+        let line = (total_bytes > 0).then(|| Line::new(true));
+        Self { payloads, line, total_bytes, taken_bytes: 0, shown: Instant::now() }
+    }
+}
+
+impl PayloadSource for Sending<'_> {
+    fn next(&mut self, payload: &mut [u8], wait: Duration) -> Result<Supply> {
+        let supply = self.payloads.next(payload, wait)?;
+        match supply {
+            Supply::More(length) => self.taken_bytes += length as u64,
+            Supply::Last(_) => self.line = None,
+            Supply::Idle => {}
+        }
+        if let Some(line) = &self.line
+            && self.shown.elapsed() >= SENDING_INTERVAL
+        {
+            self.shown = Instant::now();
+            let (taken, total) = (self.taken_bytes, self.total_bytes);
+            line.show(Some(taken as f64 / total as f64), format_args!("{taken} of {total} bytes"));
+        }
+        Ok(supply)
+    }
+}

@@ -1,0 +1,165 @@
+//! Shares one terminal between payload, messages, the status line and the dashboard.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Seek, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use ratatui::crossterm::cursor::{Hide, Show};
+use ratatui::crossterm::execute;
+use ratatui::crossterm::style::ResetColor;
+use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+
+const ERASE_LINE: &str = "\r\x1b[K";
+/// For a terminal that does not say.
+const USUAL_WIDTH: u16 = 80;
+
+static SCREEN_TAKEN: AtomicBool = AtomicBool::new(false);
+
+struct Terminal {
+    status: String,
+    status_shown: bool,
+    /// Payload has left the cursor within a line, which nothing else may write over.
+    mid_line: bool,
+    /// Present while the dashboard has the screen.
+    held: Option<Held>,
+}
+
+/// What waits for the dashboard to close. Files, as there is no telling how much will come.
+struct Held {
+    payload: File,
+    messages: File,
+}
+
+fn lock() -> MutexGuard<'static, Terminal> {
+    static TERMINAL: Mutex<Terminal> = Mutex::new(Terminal {
+        status: String::new(),
+        status_shown: false,
+        mid_line: false,
+        held: None,
+    });
+    TERMINAL.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Terminal {
+    fn erase_status(&mut self) {
+        if std::mem::take(&mut self.status_shown) {
+            let _ = io::stderr().write_all(ERASE_LINE.as_bytes());
+        }
+    }
+
+    fn draw_status(&mut self) {
+        if self.status.is_empty() || self.mid_line || self.held.is_some() {
+            return self.erase_status();
+        }
+        let _ = io::stderr().write_all(format!("\r{}\x1b[K", self.status).as_bytes());
+        self.status_shown = true;
+    }
+
+    fn write_payload(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Some(held) = &mut self.held {
+            return held.payload.write_all(bytes);
+        }
+        self.erase_status();
+        io::stdout().write_all(bytes).and_then(|()| io::stdout().flush())?;
+        self.mid_line = bytes.last().map_or(self.mid_line, |&last| last != b'\n');
+        self.draw_status();
+        Ok(())
+    }
+
+    fn write_message(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Some(held) = &mut self.held {
+            return held.messages.write_all(bytes);
+        }
+        self.erase_status();
+        if std::mem::take(&mut self.mid_line) && io::stderr().is_terminal() {
+            io::stderr().write_all(b"\n")?;
+        }
+        io::stderr().write_all(bytes)
+    }
+}
+
+/// Writes to the terminal in turn with its other users.
+#[derive(Clone, Copy)]
+pub enum Writer {
+    /// Standard output.
+    Payload,
+    /// Standard error.
+    Messages,
+}
+
+impl Write for Writer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::Payload => lock().write_payload(bytes)?,
+            Self::Messages => lock().write_message(bytes)?,
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Standard output, which takes its turn if it is a terminal.
+pub fn stdout() -> Box<dyn Write> {
+    if io::stdout().is_terminal() { Box::new(Writer::Payload) } else { Box::new(io::stdout()) }
+}
+
+/// Whether standard error is a terminal that can be drawn on.
+pub fn is_interactive() -> bool {
+    io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+/// Replaces the status line; an empty one erases it.
+pub fn set_status(text: &str) {
+    let columns = terminal::size().map(|size| size.0).ok().filter(|&columns| columns > 0);
+    // A line that wrapped could not be erased.
+    let fitting = text.chars().take(usize::from(columns.unwrap_or(USUAL_WIDTH)) - 1);
+    let mut terminal = lock();
+    terminal.status = fitting.collect();
+    terminal.draw_status();
+}
+
+/// Takes the whole screen and the keyboard, and holds back all other output until [`restore`].
+pub fn take_screen() -> io::Result<()> {
+    let held = Held { payload: tempfile::tempfile()?, messages: tempfile::tempfile()? };
+    terminal::enable_raw_mode()?;
+    lock().held = Some(held);
+    SCREEN_TAKEN.store(true, Ordering::Relaxed);
+    execute!(io::stderr(), EnterAlternateScreen, Hide)
+}
+
+/// Draws on the screen, unless that has been given back.
+pub fn paint(bytes: &[u8]) {
+    // Whoever gives it back waits for this lock, but the receiver's payload does not.
+    let mut stderr = io::stderr().lock();
+    if SCREEN_TAKEN.load(Ordering::Relaxed) {
+        let _ = stderr.write_all(bytes);
+    }
+}
+
+/// Leaves the terminal as it was found, and writes what was held back.
+pub fn restore() -> io::Result<()> {
+    let mut terminal = lock();
+    terminal.status.clear();
+    terminal.erase_status();
+    let Some(held) = terminal.held.take() else { return Ok(()) };
+    SCREEN_TAKEN.store(false, Ordering::Relaxed);
+    let left = execute!(io::stderr(), ResetColor, Show, LeaveAlternateScreen);
+    terminal::disable_raw_mode().and(left)?;
+    replay(held.payload, |bytes| terminal.write_payload(bytes))?;
+    replay(held.messages, |bytes| terminal.write_message(bytes))
+}
+
+fn replay(mut file: File, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+    file.rewind()?;
+    let mut bytes = [0; 8192];
+    loop {
+        match io::Read::read(&mut file, &mut bytes)? {
+            0 => return Ok(()),
+            count => write(&bytes[..count])?,
+        }
+    }
+}
