@@ -6,6 +6,7 @@ mod completions;
 mod dashboard;
 mod devices;
 mod events;
+mod inspect;
 mod interrupt;
 mod loopback;
 mod output;
@@ -69,6 +70,8 @@ enum Command {
     Rx(rx::Arguments),
     /// Run the whole link through a simulated channel
     Loopback(loopback::Arguments),
+    /// Draw what is in a recording, and say what is wrong with it, as an HTML page
+    Inspect(inspect::Arguments),
     /// List attached radios
     Devices(devices::Arguments),
     /// Store what a radio receives
@@ -120,6 +123,7 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         Command::Tx(arguments) => tx::run(&arguments, &profile),
         Command::Rx(arguments) => rx::run(&arguments, &profile),
         Command::Loopback(arguments) => loopback::run(&arguments, &profile),
+        Command::Inspect(arguments) => inspect::run(&arguments, &profile),
         Command::Devices(arguments) => devices::run(&arguments),
         Command::Record(arguments) => record::run(&arguments, &profile),
         Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),

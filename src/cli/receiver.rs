@@ -19,7 +19,7 @@ const GLIMPSE_S: f64 = 1.0;
 
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Receiver")]
-pub struct ReceiverArgs {
+pub struct DetectorArgs {
     /// s-tmp, tmp, s-icmp, icmp, sss, lmmse or ep [default: the profile's; s-tmp, or ep for wide]
     #[arg(long, value_name = "NAME")]
     detector: Option<DetectorKind>,
@@ -32,6 +32,13 @@ pub struct ReceiverArgs {
     /// Frames decoded at a time [default: the number of cores]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
+}
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Receiver")]
+pub struct ReceiverArgs {
+    #[command(flatten)]
+    detector: DetectorArgs,
     /// Write a line of JSON for each frame and each overrun
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -52,7 +59,7 @@ pub struct ReceiverArgs {
     no_status: bool,
 }
 
-impl ReceiverArgs {
+impl DetectorArgs {
     pub fn settings(&self, profile: &Profile) -> Result<ReceiveSettings> {
         let mut settings = ReceiveSettings::new(profile)?;
         let detector = &mut settings.detector;
@@ -61,6 +68,13 @@ impl ReceiverArgs {
         detector.kept_edges = self.kept_edges.unwrap_or(detector.kept_edges);
         settings.threads = self.threads.unwrap_or(settings.threads);
         settings.validate()?;
+        Ok(settings)
+    }
+}
+
+impl ReceiverArgs {
+    pub fn settings(&self, profile: &Profile) -> Result<ReceiveSettings> {
+        let settings = self.detector.settings(profile)?;
         if self.dashboard {
             dashboard::check()?;
         }
@@ -142,13 +156,18 @@ pub fn report(summary: &Summary) -> Outcome {
         Some(format!("real-time factor {:.3}", summary.real_time_factor)),
     ];
     say(format_args!("signal: {}", measured.into_iter().flatten().collect::<Vec<_>>().join(", ")));
-    for note in summary.notes.iter().cloned().chain(remarks(summary)) {
+    for note in notes(summary) {
         say(format_args!("note: {note}"));
     }
     if let Some(diagnosis) = summary.diagnosis {
         say(format_args!("nothing was decoded. Likely reason: {diagnosis}"));
     }
     if summary.is_complete() { Outcome::Complete } else { Outcome::Incomplete }
+}
+
+/// What the source assumed, and what was odd about the reception.
+pub fn notes(summary: &Summary) -> impl Iterator<Item = String> {
+    summary.notes.iter().cloned().chain(remarks(summary))
 }
 
 fn remarks(summary: &Summary) -> impl Iterator<Item = String> {

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use otfs::io::{
-    self, CaptureReader, CaptureWriter, Downconverter, Excerpt, Format, ReadOptions, Recorder,
-    SampleSource, WriteOptions,
+    self, CaptureReader, CaptureWriter, Conversion, Downconverter, Excerpt, Format, ReadOptions,
+    Recorder, SampleSource, WriteOptions,
 };
 use otfs::waveform::Profile;
 use otfs::{Error, Result};
@@ -50,13 +50,14 @@ pub struct SourceArgs {
 impl SourceArgs {
     /// The signal, centred and at the profile's rate.
     pub fn open(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
-        let mut source: Box<dyn SampleSource> = match &self.capture {
-            Some(path) => Box::new(self.open_capture(path, profile)?),
+        let source: Box<dyn SampleSource> = match &self.capture {
+            Some(path) => {
+                let (reader, conversion) = self.open_capture(path, profile)?;
+                Box::new(Downconverter::new(reader, &conversion)?)
+            }
             None => self.open_radio(profile)?,
         };
-        if let Some(duration_s) = self.duration {
-            source = Box::new(Excerpt::new(source, duration_s));
-        }
+        let source = self.shorten(source);
         let Some(path) = &self.record else { return Ok(source) };
         self.inputs().try_for_each(|input| io::refuse_overwrite(input, path))?;
         let info = source.info();
@@ -64,6 +65,26 @@ impl SourceArgs {
         options.centre_hz = info.centre_hz;
         options.started = info.live.then(SystemTime::now);
         Ok(Box::new(Recorder::new(source, CaptureWriter::create(path, &options)?)))
+    }
+
+    /// A recording at its own rate, or what a radio gives, and where the signal lies in it.
+    pub fn open_native(&self, profile: &Profile) -> Result<(Box<dyn SampleSource>, Conversion)> {
+        if self.record.is_some() {
+            return Err(Error::Setting("this command has no --record; use otfs record".into()));
+        }
+        let centred = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        let (source, conversion) = match &self.capture {
+            Some(path) => self.open_capture(path, profile)?,
+            None => (self.open_radio(profile)?, centred),
+        };
+        Ok((self.shorten(source), conversion))
+    }
+
+    fn shorten(&self, source: Box<dyn SampleSource>) -> Box<dyn SampleSource> {
+        match self.duration {
+            Some(duration_s) => Box::new(Excerpt::new(source, duration_s)),
+            None => source,
+        }
     }
 
     /// Refuses an output (`-` is standard output) that would destroy the input or `--record`.
@@ -90,7 +111,11 @@ impl SourceArgs {
         radio.receive(&tuning)
     }
 
-    fn open_capture(&self, path: &Path, profile: &Profile) -> Result<Downconverter> {
+    fn open_capture(
+        &self,
+        path: &Path,
+        profile: &Profile,
+    ) -> Result<(Box<dyn SampleSource>, Conversion)> {
         let mut options = ReadOptions::default();
         options.format = self.format;
         options.rate_hz = self.rate;
@@ -105,6 +130,6 @@ impl SourceArgs {
         conversion.offset_hz = self.offset.or(implied_hz).unwrap_or(0.0);
         conversion.frequency_hz = asked_hz.or(centre_hz.map(|hz| hz + conversion.offset_hz));
         conversion.swap_iq = self.swap_iq;
-        Downconverter::new(Box::new(reader), &conversion)
+        Ok((Box::new(reader), conversion))
     }
 }

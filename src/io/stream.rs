@@ -18,6 +18,8 @@ pub struct SourceInfo {
     pub live: bool,
     /// How many samples `read` will return, if known.
     pub length_samples: Option<u64>,
+    /// What a recording says of itself, in its author's words.
+    pub description: Option<String>,
     /// What was assumed or found odd on opening, for the user to read.
     pub notes: Vec<String>,
 }

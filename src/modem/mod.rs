@@ -3,6 +3,7 @@
 //! `docs/air-format.md` in the repository specifies what goes on the air.
 
 mod decoder;
+mod detail_schedule;
 mod effort;
 mod estimate;
 mod frame;
@@ -15,6 +16,7 @@ mod sync;
 mod transmitter;
 
 pub(crate) use decoder::FrameDecoder;
+pub(crate) use detail_schedule::DetailSchedule;
 pub(crate) use effort::Effort;
 pub use frame::{Frame, FrameDetail, StageTimes};
 pub use header::{Header, PayloadKind};

@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::{Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame, Synchroniser};
+use super::{
+    DetailSchedule, Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame, Synchroniser,
+};
 use crate::Result;
 use crate::detect::{Detector, DetectorSettings};
 use crate::waveform::Profile;
@@ -29,8 +31,7 @@ pub struct Receiver {
     decoder: FrameDecoder,
     synced: SyncedFrame,
     frame: Frame,
-    detail_every: usize,
-    frames: usize,
+    details: DetailSchedule,
     sync_time: Duration,
 }
 
@@ -51,15 +52,15 @@ impl Receiver {
             decoder: FrameDecoder::new(&layout, detector)?,
             synced: SyncedFrame::new(&layout),
             frame: Frame::default(),
-            detail_every: 0,
-            frames: 0,
+            details: DetailSchedule::new(0, layout.frame_samples()),
             sync_time: Duration::ZERO,
         })
     }
 
-    /// Gives one in so many `frames` its [`Frame::detail`]. With 0, the default, none gets it.
+    /// Gives one in so many `frames` its [`Frame::detail`], and any after a pause of as many.
+    /// With 0, the default, none gets it.
     pub fn set_detail_every(&mut self, frames: usize) {
-        self.detail_every = frames;
+        self.details.every = frames;
     }
 
     /// Takes samples at the profile's rate and any scale, and reports each frame that they complete.
@@ -92,8 +93,7 @@ impl Receiver {
         self.synchroniser.push(samples);
         while self.synchroniser.next(&mut self.synced) {
             self.sync_time += started.elapsed();
-            let detailed = self.frames.checked_rem(self.detail_every) == Some(0);
-            self.frames += 1;
+            let detailed = self.details.is_due(self.synced.start_sample);
             self.decoder.decode(&self.synced, Effort::Full, detailed, &mut self.frame);
             on_frame(&self.frame);
             started = Instant::now();

@@ -15,8 +15,10 @@ mod transmit;
 
 pub use byte_stream::ByteStream;
 pub use loopback::Loopback;
+pub(crate) use receive::PROGRESS_INTERVAL;
 pub use receive::{Event, ReceiveSettings, receive};
 pub use summary::{Diagnosis, Summary};
+pub(crate) use tally::Tally;
 pub use transmit::{PayloadSource, Sent, Supply, transmit};
 
 /// Waits for a thread, and passes its panic on.

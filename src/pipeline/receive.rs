@@ -14,12 +14,13 @@ use crate::detect::DetectorSettings;
 use crate::error::within;
 use crate::io::{Reading, SampleSource};
 use crate::modem::{
-    self, Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame, Synchroniser,
+    self, DetailSchedule, Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame,
+    Synchroniser,
 };
 use crate::waveform::Profile;
 use crate::{Error, Result};
 
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 const MOST_THREADS: usize = 256;
 /// The ring for a source that can wait, and the bounds of the half second held for a live one.
 const PATIENT_RING: usize = 8 * PIECE;
@@ -37,7 +38,8 @@ pub struct ReceiveSettings {
     pub detector: DetectorSettings,
     /// Workers, up to 256. With one, a source that can wait is handled wholly on the caller's thread.
     pub threads: usize,
-    /// Every so many frames get their [`Frame::detail`], unless a live receiver is behind. 0 is never.
+    /// Every so many frames, and any after a pause of as many, get their [`Frame::detail`], unless
+    /// a live receiver is behind. 0 is never.
     pub detail_every: usize,
 }
 
@@ -242,9 +244,8 @@ fn on_threads(
         done: done.0,
         shared,
         live,
-        detail_every: settings.detail_every,
+        details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
         items: 0,
-        frames: 0,
     };
     std::thread::scope(|scope| {
         for _ in 0..settings.threads {

@@ -10,7 +10,9 @@ use num_complex::Complex32;
 use super::ring::{Reader, Taken, Writer};
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource};
-use crate::modem::{Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser};
+use crate::modem::{
+    DetailSchedule, Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser,
+};
 
 /// Samples per read: few system calls, and still within the second cache.
 pub(super) const PIECE: usize = 1 << 14;
@@ -102,9 +104,8 @@ pub(super) struct Dealer<'a> {
     pub done: Sender<Numbered<Item>>,
     pub shared: &'a Shared,
     pub live: bool,
-    pub detail_every: usize,
+    pub details: DetailSchedule,
     pub items: usize,
-    pub frames: usize,
 }
 
 impl Dealer<'_> {
@@ -166,10 +167,9 @@ impl Dealer<'_> {
             fill if fill > BEHIND[0] => Effort::Plain,
             _ => Effort::Full,
         };
-        job.detailed =
-            job.effort == Effort::Full && self.frames.checked_rem(self.detail_every) == Some(0);
+        job.detailed = self.details.is_due(job.synced.start_sample) && job.effort == Effort::Full;
         self.work.send((self.items, job)).ok()?;
-        (self.items, self.frames) = (self.items + 1, self.frames + 1);
+        self.items += 1;
         Some(())
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::stages::Intake;
 use super::{Diagnosis, Event, ReceiveSettings, Summary};
-use crate::io::SourceInfo;
+use crate::io::{Levels, SourceInfo};
 use crate::modem::{Frame, Header, StageTimes};
 
 /// Below this, even a 12-bit converter shows little but its own noise.
@@ -12,7 +12,7 @@ const SILENCE_DBFS: f64 = -60.0;
 /// An unclipped signal reaches the limits a thousand times less often than this.
 const CLIPPING_SHARE: f64 = 0.01;
 
-pub(super) struct Tally {
+pub(crate) struct Tally {
     summary: Summary,
     pub times: StageTimes,
     started: Instant,
@@ -96,7 +96,16 @@ impl Tally {
         *due = (!header.last).then(|| header.sequence.wrapping_add(1));
     }
 
-    pub fn summary(&mut self, intake: Intake) -> &Summary {
+    pub fn frames_missing(&self) -> u64 {
+        self.summary.frames_missing
+    }
+
+    /// The summary of `samples` that were read, but not searched.
+    pub fn summary_after(&mut self, samples: u64, levels: Levels) -> &Summary {
+        self.summary(Intake { samples, levels, ..Intake::default() })
+    }
+
+    pub(super) fn summary(&mut self, intake: Intake) -> &Summary {
         let (summary, levels) = (&mut self.summary, intake.levels);
         let (found, measured) =
             ((summary.frames_good + summary.frames_failed) as f64, levels.samples.max(1) as f64);
@@ -128,7 +137,7 @@ impl Tally {
     }
 
     /// Streams that are still open count as unfinished, unless the listening was `cut_short`.
-    pub fn finish(mut self, intake: Intake, cut_short: bool) -> Summary {
+    pub(super) fn finish(mut self, intake: Intake, cut_short: bool) -> Summary {
         if !cut_short {
             self.summary.streams_unfinished += self.due.iter().flatten().count() as u64;
         }

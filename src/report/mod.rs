@@ -2,7 +2,9 @@
 
 pub(crate) mod chart;
 mod delay_doppler;
+mod inspection;
 mod spectrum;
 
 pub use delay_doppler::DelayDoppler;
+pub use inspection::Inspection;
 pub use spectrum::Spectrum;

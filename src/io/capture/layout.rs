@@ -15,6 +15,7 @@ pub(super) struct Layout {
     pub channels: usize,
     pub rate_hz: Option<f64>,
     pub centre_hz: Option<f64>,
+    pub description: Option<String>,
     pub segments: Vec<Segment>,
     pub notes: Vec<String>,
 }
@@ -31,7 +32,15 @@ impl Layout {
     /// One channel in one run.
     pub fn plain(encoding: Encoding, bytes: Range<u64>) -> Self {
         let (segments, notes) = (vec![Segment { bytes, gap: None }], Vec::new());
-        Self { encoding, channels: 1, rate_hz: None, centre_hz: None, segments, notes }
+        Self {
+            encoding,
+            channels: 1,
+            rate_hz: None,
+            centre_hz: None,
+            description: None,
+            segments,
+            notes,
+        }
     }
 
     /// Bytes from one sample of a channel to its next.

@@ -73,6 +73,7 @@ impl CaptureReader {
         }
         let mut info = SourceInfo::new(choose_rate(&mut layout, hints, options, &path)?);
         info.centre_hz = layout.centre_hz.or(hints.centre_hz);
+        info.description = layout.description.take();
         info.length_samples = layout.length_samples();
         info.notes = std::mem::take(&mut layout.notes);
         Ok(Self {

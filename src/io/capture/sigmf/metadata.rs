@@ -57,6 +57,8 @@ struct Global {
     metadata_only: Option<bool>,
     #[serde(rename = "core:extensions", default)]
     extensions: serde_json::Value,
+    #[serde(rename = "core:description", default)]
+    description: serde_json::Value,
     #[serde(flatten)]
     others: std::collections::BTreeMap<String, serde::de::IgnoredAny>,
 }
@@ -150,6 +152,7 @@ impl Metadata {
         }
         layout.channels = channels as usize;
         layout.rate_hz = global.sample_rate;
+        layout.description = global.description.as_str().map(String::from);
         let captures = self.sorted_captures();
         layout.centre_hz = captures.iter().find_map(|capture| capture.frequency);
         let end = data.end.saturating_sub(or_zero(global.trailing_bytes)).max(data.start);
