@@ -20,7 +20,7 @@ pub fn stop_flag() -> Arc<AtomicBool> {
 /// What Ctrl-C does.
 pub fn request_stop() {
     if stop_flag().swap(true, Ordering::Relaxed) {
-        let _ = super::terminal::restore();
+        super::terminal::abandon();
         std::process::exit(INTERRUPTED);
     }
 }

@@ -85,7 +85,7 @@ impl Reception {
     /// The most pressing first, as a narrow terminal cuts the line short.
     fn describe(&self, summary: &Summary) -> String {
         let parts = [
-            Some(format!("{:.1} s", summary.signal_seconds)),
+            Some(format!("{:.2} s", summary.signal_seconds)),
             Some(format!("{} good, {} lost", summary.frames_good, summary.frames_lost())),
             (summary.overruns > 0).then(|| format!("{} overruns", summary.overruns)),
             self.latest.map(|(snr_db, _)| format!("SNR {snr_db:.1} dB")),
@@ -106,10 +106,11 @@ pub struct Sending<'a> {
 }
 
 impl<'a> Sending<'a> {
-    /// Without `total_bytes` there is no bar: someone may be typing the payload.
+    /// Without `total_bytes` there is no bar: someone may be typing the payload. Nor is there one
+    /// ahead of a pipe, as the line belongs to the program at its end.
     pub fn new(payloads: &'a mut dyn PayloadSource, total_bytes: Option<u64>) -> Self {
         let total_bytes = total_bytes.unwrap_or(0);
-        let line = (total_bytes > 0).then(|| Line::new(true));
+        let line = (total_bytes > 0).then(|| Line::new(!terminal::is_piped()));
         Self { payloads, line, total_bytes, taken_bytes: 0, shown: Instant::now() }
     }
 }

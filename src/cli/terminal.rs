@@ -14,11 +14,20 @@ const ERASE_LINE: &str = "\r\x1b[K";
 /// For a terminal that does not say.
 const USUAL_WIDTH: u16 = 80;
 
+static TERMINAL: Mutex<Terminal> = Mutex::new(Terminal {
+    status: String::new(),
+    status_shown: false,
+    status_ended: false,
+    mid_line: false,
+    held: None,
+});
+/// Whether the dashboard has the screen, for those who cannot wait for the lock.
 static SCREEN_TAKEN: AtomicBool = AtomicBool::new(false);
 
 struct Terminal {
     status: String,
     status_shown: bool,
+    status_ended: bool,
     /// Payload has left the cursor within a line, which nothing else may write over.
     mid_line: bool,
     /// Present while the dashboard has the screen.
@@ -32,12 +41,6 @@ struct Held {
 }
 
 fn lock() -> MutexGuard<'static, Terminal> {
-    static TERMINAL: Mutex<Terminal> = Mutex::new(Terminal {
-        status: String::new(),
-        status_shown: false,
-        mid_line: false,
-        held: None,
-    });
     TERMINAL.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -48,8 +51,13 @@ impl Terminal {
         }
     }
 
+    fn end_status(&mut self) {
+        self.status_ended = true;
+        self.erase_status();
+    }
+
     fn draw_status(&mut self) {
-        if self.status.is_empty() || self.mid_line || self.held.is_some() {
+        if self.status.is_empty() || self.status_ended || self.mid_line || self.held.is_some() {
             return self.erase_status();
         }
         let _ = io::stderr().write_all(format!("\r{}\x1b[K", self.status).as_bytes());
@@ -102,9 +110,40 @@ impl Write for Writer {
     }
 }
 
-/// Standard output, which takes its turn if it is a terminal.
+/// Standard output as a pipe. Text in it may well reach the terminal through another program, where
+/// the status line would write over it, so the first text ends that line.
+struct Pipe {
+    carried_text: bool,
+}
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let is_text = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
+        if !self.carried_text && bytes.iter().all(is_text) {
+            self.carried_text = true;
+            lock().end_status();
+        }
+        io::stdout().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
+    }
+}
+
+/// Standard output, taking its turn at the terminal.
 pub fn stdout() -> Box<dyn Write> {
-    if io::stdout().is_terminal() { Box::new(Writer::Payload) } else { Box::new(io::stdout()) }
+    match () {
+        () if io::stdout().is_terminal() => Box::new(Writer::Payload),
+        () if is_piped() => Box::new(Pipe { carried_text: false }),
+        () => Box::new(io::stdout()),
+    }
+}
+
+/// Whether standard output may lead to another program: it is neither a terminal nor a file.
+pub fn is_piped() -> bool {
+    let metadata = same_file::Handle::stdout().and_then(|handle| handle.as_file().metadata());
+    !io::stdout().is_terminal() && !metadata.is_ok_and(|metadata| metadata.is_file())
 }
 
 /// Whether standard error is a terminal that can be drawn on.
@@ -143,14 +182,21 @@ pub fn paint(bytes: &[u8]) {
 /// Leaves the terminal as it was found, and writes what was held back.
 pub fn restore() -> io::Result<()> {
     let mut terminal = lock();
-    terminal.status.clear();
-    terminal.erase_status();
     let Some(held) = terminal.held.take() else { return Ok(()) };
     SCREEN_TAKEN.store(false, Ordering::Relaxed);
     let left = execute!(io::stderr(), ResetColor, Show, LeaveAlternateScreen);
     terminal::disable_raw_mode().and(left)?;
     replay(held.payload, |bytes| terminal.write_payload(bytes))?;
     replay(held.messages, |bytes| terminal.write_message(bytes))
+}
+
+/// Tidies up for a sudden end, without waiting for output that is stuck.
+pub fn abandon() {
+    if SCREEN_TAKEN.load(Ordering::Relaxed) {
+        let _ = restore();
+    } else if let Ok(mut terminal) = TERMINAL.try_lock() {
+        terminal.end_status();
+    }
 }
 
 fn replay(mut file: File, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {

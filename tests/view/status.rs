@@ -40,8 +40,20 @@ fn true_speed_is_never_faster_than_the_recording() {
 #[test]
 fn sending_a_file_shows_a_bar_and_clears_it() {
     let folder = transmitted(&message(LINES), "--out air.cs8");
-    let script = "$OTFS tx sent --out - | $OTFS rx - --realtime --no-status --out got --rate 3.84M";
+    // The receiver takes the samples slowly enough for the bar to show.
+    let script = "mkfifo air; $OTFS rx air --realtime --out got 2> said & $OTFS tx sent --out air --format cf32";
     let mut terminal = Terminal::run(folder.path(), (80, 24), script);
     terminal.wait_for(&["%", "of 36000 bytes"]);
     assert!(!terminal.finish(0).contains(['█', '░']));
+}
+
+#[test]
+fn text_that_reaches_the_terminal_through_a_pipeline_stays_whole() {
+    let sent = "0123456789".repeat(150);
+    let folder = transmitted(&sent, "--out air.cs8");
+    let script = "$OTFS tx sent --gap-ms 150 --out - | $OTFS rx - --realtime | cat";
+    let mut terminal = Terminal::run(folder.path(), (70, 50), script);
+    let text = terminal.finish(0);
+    // The summaries of the two programs may come between frames.
+    assert_eq!(text.replace('\n', "").matches("0123456789").count(), 150, "{text}");
 }

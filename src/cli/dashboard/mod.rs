@@ -98,7 +98,7 @@ impl Screen {
     fn open(scene: Scene, link: Arc<Mutex<Link>>, taken: Arc<Mutex<Taken>>) -> io::Result<Self> {
         let usual_hook = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
-            let _ = terminal::restore();
+            terminal::abandon();
             usual_hook(panic);
         }));
         let (orders, inbox) = unbounded();

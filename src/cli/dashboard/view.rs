@@ -52,7 +52,7 @@ fn heading(scene: &Scene, area: Rect, buffer: &mut Buffer) {
     let time_s = scene.link.summary.signal_seconds;
     let facts = [
         Some(match status::length_s(&scene.source) {
-            Some(length_s) => format!("{time_s:.1} of {length_s:.1} s"),
+            Some(length_s) => format!("{time_s:.2} of {length_s:.2} s"),
             None => format!("{time_s:.1} s"),
         }),
         scene.link.scheme.map(|scheme| scheme.to_string()),

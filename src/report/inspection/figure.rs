@@ -137,7 +137,7 @@ impl Figure {
             .axis_style(BLACK.mix(0.5))
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(if self.image.is_some() { 0.0 } else { 0.1 }))
-            .x_labels(self.size.0 as usize / 60)
+            .x_labels(self.size.0 as usize / 50)
             .y_labels(self.size.1 as usize / 30)
             .x_label_formatter(&|value| self.x.number(*value))
             .y_label_formatter(&|value| self.y.number(*value))

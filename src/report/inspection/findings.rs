@@ -51,7 +51,8 @@ fn no_room(inspection: &Inspection) -> Vec<String> {
             quantity(rate_hz, "Hz"),
             quantity(inspection.conversion.bandwidth_hz, "Hz"),
             match fitting {
-                Some((name, _)) => format!("Frames sent with --profile {name} would fit."),
+                Some((name, _)) =>
+                    format!("To search for frames that would fit, give --profile {name}."),
                 None => "No built-in profile is narrow enough.".into(),
             }
         ),

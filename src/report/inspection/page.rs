@@ -145,7 +145,7 @@ fn examples(inspection: &Inspection) -> String {
     let figures = inspection.frames.examples().into_iter().filter_map(|(reasons, example)| {
         let (frame, detail) = (&example.frame, example.frame.detail()?);
         Some(format!(
-            "<figure><figcaption><b>Frame {}, the {}</b> · {} · {}, SNR {:.1} dB, {}</figcaption><div>{}{}</div></figure>",
+            "<figure><figcaption><b>Frame {}, the {}</b><br>at {}, {}, SNR {:.1} dB, {}</figcaption><div>{}{}</div></figure>",
             example.index,
             reasons.join(" and "),
             quantity(inspection.time_s(frame.start_sample), "s"),
@@ -157,7 +157,7 @@ fn examples(inspection: &Inspection) -> String {
         ))
     });
     let explanation = format!(
-        "Each patch of a map is a path, from -{} {SCALE} 0 dB against the strongest. The symbols have passed a linear equaliser only, so the detector sees them more clearly.",
+        "-{} {SCALE} 0 dB against the peak. A path shows as a patch, with a faint ripple of the pulse on either side. The symbols have passed a linear equaliser only, so the detector sees them more clearly.",
         pictures::MAP_RANGE_DB
     );
     let figures = format!(r#"<div class="examples">{}</div>"#, figures.collect::<String>());

@@ -52,10 +52,11 @@ pub(super) fn spectrogram(inspection: &Inspection, levels: &Range<f64>) -> Strin
             let samples = stretch.samples.as_ref()?;
             let [from, to] = [samples.start, samples.end].map(|sample| inspection.time_s(sample));
             let (colour, depth) = if stretch.failed > 0 { (FAILED, 0.8) } else { (GOOD, 0.92) };
-            // A little short, so that neighbours can be told apart.
-            let corners = [(from, edge_hz), (to - 0.08 * (to - from), depth * edge_hz)];
+            let corners = [(from, edge_hz), (to, depth * edge_hz)];
             let [left, right] = corners.map(|corner| plot.backend_coord(&corner));
-            let size = ((right.0 - left.0).max(2), right.1 - left.1);
+            // A single frame's mark is a little short, so that it can be told from the next.
+            let width = right.0 - left.0 - i32::from(stretch.found == 1);
+            let size = (width.max(2), right.1 - left.1);
             Some(EmptyElement::at(corners[0]) + Rectangle::new([(0, 0), size], colour.filled()))
         };
         let mut stretches: Vec<_> = inspection.frames.stretches.cells().iter().collect();
