@@ -92,7 +92,7 @@ fn trend(
     if points.is_empty() {
         return placeholder("no frames lately", area, buffer);
     }
-    let span_s = round_up(scene.link.summary.signal_seconds.max(1.0)).min(HISTORY_S);
+    let span_s = scene.link.summary.signal_seconds.clamp(1.0, HISTORY_S);
     // A silence much longer than a step of the history is left blank.
     let longest_step = 3.0 * span_s / scene.link.history.len() as f64;
     let axes = Axes { x: [-span_s, 0.0], y };
