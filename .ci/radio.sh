@@ -13,4 +13,11 @@ fi
 python3 -c 'import numpy, sigmf' 2>/dev/null || python3 -m pip install --quiet numpy sigmf
 
 cargo test --locked --features soapy --test radio
-PATH=$(readlink -f "${CARGO_TARGET_DIR:-target}")/debug:$PATH python3 tests/recordings/interop.py
+PATH=$(readlink -f "${CARGO_TARGET_DIR:-target}")/debug:$PATH
+python3 tests/recordings/interop.py
+
+# Another tool's SigMF is understood, and its rate refused by name.
+beacon=../shared/recordings/V16-beacon-NB-IoT-uplink.sigmf-meta
+if [ -e "$beacon" ]; then
+    [[ $(otfs rx "$beacon" 2>&1) == *"640 kS/s is too low"* ]]
+fi

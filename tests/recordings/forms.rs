@@ -63,7 +63,8 @@ fn wav_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
         &[tags.clone(), format.clone(), tags.clone(), data(None), tags.clone()],
     ));
     files.extend(
-        [0, 0x7FFF_FFFF, u32::MAX].map(|size| riff(b"RIFF", &[format.clone(), data(Some(size))])),
+        [0, 400, 0x7FFF_FFFF, u32::MAX]
+            .map(|size| riff(b"RIFF", &[format.clone(), data(Some(size))])),
     );
     let ds64 = chunk(b"ds64", None, &[0, bytes.len() as u64, 0, 0].map(u64::to_le_bytes).concat());
     files.push(riff(b"RF64", &[ds64, format, data(Some(u32::MAX)), tags]));

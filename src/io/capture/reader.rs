@@ -1,7 +1,7 @@
 //! Reads the samples of a recording at its own rate.
 
 use std::fs::File;
-use std::io::{self, BufReader, IsTerminal, Read, Seek};
+use std::io::{self, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
@@ -187,7 +187,7 @@ fn open_file(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<
     let mut start = Vec::new();
     let peeked = (&file).take(12).read_to_end(&mut start).and_then(|_| file.rewind());
     peeked.map_err(cannot_read(path))?;
-    if size == 0 {
+    if size == 0 && named != Some(Kind::SigmfPair) {
         return Err(unusable(path, EMPTY));
     }
     // With --format, a file that lacks its header or its metadata is raw samples.
@@ -204,7 +204,7 @@ fn open_file(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<
         Kind::Raw(encoding) => Layout::plain(encoding, 0..size),
         Kind::Csv => return open_csv(move || Ok(file)).map_err(cannot_read(path)),
         Kind::Wav => {
-            let layout = wav::read_header(&mut BufReader::new(&file), Some(size), path)?;
+            let layout = wav::read_file(&file, size, path)?;
             Layout { encoding: forced.unwrap_or(layout.encoding), ..layout }
         }
         Kind::SigmfArchive => {

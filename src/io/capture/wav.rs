@@ -1,6 +1,7 @@
 //! WAV and RF64 headers. The left channel is I and the right is Q.
 
-use std::io::{self, ErrorKind, Read};
+use std::fs::File;
+use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use super::layout::{Layout, UNBOUNDED};
@@ -16,10 +17,29 @@ const PCM: u16 = 1;
 const FLOAT: u16 = 3;
 const EXTENSIBLE: u16 = 0xFFFE;
 const DS64_BYTES: u32 = 28;
+/// What writers to a pipe claim, as they cannot know the size.
+const PLACEHOLDER_SIZES: std::ops::RangeInclusive<u64> = 0x7FFF_0000..=0xFFFF_FFFF;
+const WRONG_LENGTH: &str = "the WAV header's length is wrong, so the whole file is read";
 
 /// Whether a file that starts with `bytes` is a WAV.
 pub(super) fn has_magic(bytes: &[u8]) -> bool {
     matches!(bytes.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && bytes.get(8..12) == Some(b"WAVE")
+}
+
+/// Finds the samples of a file of `size` bytes.
+pub(super) fn read_file(mut file: &File, size: u64, path: &Path) -> Result<Layout> {
+    let mut layout = read_header(&mut BufReader::new(file), Some(size), path)?;
+    // A writer that died may have left the size of its first block. Then no chunk follows.
+    let next = layout.segments[0].bytes.end.next_multiple_of(2);
+    let following = file.seek(SeekFrom::Start(next)).and_then(|_| read_array::<8>(&mut file));
+    if let Ok([a, b, c, d, length @ ..]) = following {
+        let named = [a, b, c, d].iter().all(|byte| (b' '..=b'~').contains(byte));
+        if !named || next + 8 + u64::from(u32::from_le_bytes(length)) > size {
+            layout.segments[0].bytes.end = size;
+            layout.notes.push(WRONG_LENGTH.into());
+        }
+    }
+    Ok(layout)
 }
 
 /// Reads up to the first sample. `file_bytes` is unknown for a pipe.
@@ -60,7 +80,7 @@ pub(super) fn read_header(
     let mut layout = parse_format(&format).map_err(|cause| unusable(path, cause))?;
     let end = data_end(position, declared, file_bytes);
     if file_bytes.is_some() && end - position != declared {
-        layout.notes.push("the WAV header's length is wrong, so the whole file is read".into());
+        layout.notes.push(WRONG_LENGTH.into());
     }
     layout.segments[0].bytes = position..end;
     Ok(Layout { centre_hz, ..layout })
@@ -69,7 +89,8 @@ pub(super) fn read_header(
 /// A size is obeyed, since tags may follow, unless it is zero, too large or has overflowed.
 fn data_end(start: u64, declared: u64, file_bytes: Option<u64>) -> u64 {
     let Some(file_bytes) = file_bytes else {
-        return if declared == 0 { UNBOUNDED } else { start.saturating_add(declared) };
+        let unknown = declared == 0 || PLACEHOLDER_SIZES.contains(&declared);
+        return if unknown { UNBOUNDED } else { start.saturating_add(declared) };
     };
     let present = file_bytes.saturating_sub(start);
     match present.checked_sub(declared) {
