@@ -13,6 +13,7 @@ pub mod sim;
 #[cfg(test)]
 mod testing;
 pub mod text;
+pub mod transfer;
 pub mod waveform;
 
 pub use dsp::simd::InstructionSet;

@@ -4,17 +4,23 @@ mod channel;
 mod channel_args;
 mod completions;
 mod dashboard;
+mod datagrams;
 mod devices;
 mod events;
 mod inspect;
 mod interrupt;
+mod kind;
+#[cfg(target_os = "linux")]
+mod link;
 mod loopback;
 mod output;
 mod pace;
 mod radio;
+mod receive;
 mod receiver;
 mod record;
 mod rx;
+mod send;
 mod sim;
 mod sink;
 mod source;
@@ -23,6 +29,7 @@ mod terminal;
 mod tone;
 mod transmitter;
 mod tx;
+mod udp;
 mod units;
 
 use std::io::Write;
@@ -72,6 +79,13 @@ enum Command {
     Loopback(loopback::Arguments),
     /// Draw what is in a recording, and say what is wrong with it, as an HTML page
     Inspect(inspect::Arguments),
+    /// Send a file, with repair frames that make up for lost ones
+    Send(send::Arguments),
+    /// Receive files, and store each once it is verified
+    Receive(receive::Arguments),
+    /// Carry IP between two full-duplex radios
+    #[cfg(target_os = "linux")]
+    Link(link::Arguments),
     /// List attached radios
     Devices(devices::Arguments),
     /// Store what a radio receives
@@ -124,6 +138,10 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         Command::Rx(arguments) => rx::run(&arguments, &profile),
         Command::Loopback(arguments) => loopback::run(&arguments, &profile),
         Command::Inspect(arguments) => inspect::run(&arguments, &profile),
+        Command::Send(arguments) => send::run(&arguments, &profile),
+        Command::Receive(arguments) => receive::run(&arguments, &profile),
+        #[cfg(target_os = "linux")]
+        Command::Link(arguments) => link::run(&arguments, &profile),
         Command::Devices(arguments) => devices::run(&arguments),
         Command::Record(arguments) => record::run(&arguments, &profile),
         Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),

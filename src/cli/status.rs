@@ -72,11 +72,22 @@ impl Reception {
     }
 
     pub fn update(&mut self, event: Event<'_>) {
+        self.update_with(event, || None);
+    }
+
+    /// While `task` gives a share done and a text, they take the place of the source's share.
+    pub fn update_with(&mut self, event: Event<'_>, task: impl FnOnce() -> Option<(f64, String)>) {
         match event {
             Event::Frame(frame) => self.latest = Some((frame.snr_db, frame.carrier_offset_hz)),
             Event::Progress(summary) => {
                 let done = self.length_s.map(|length_s| summary.signal_seconds / length_s);
-                self.line.show(done, self.describe(summary));
+                let reception = self.describe(summary);
+                match task() {
+                    Some((done, text)) => {
+                        self.line.show(Some(done), format!("{text}  {reception}"))
+                    }
+                    None => self.line.show(done, reception),
+                }
             }
             _ => {}
         }
@@ -96,11 +107,15 @@ impl Reception {
     }
 }
 
-/// Payloads of a known total length, with a bar for how many have been taken.
+/// The share done, if it is known, and the text for so many frames and bytes.
+type Describe<'a> = Box<dyn Fn(u64, u64) -> (Option<f64>, String) + 'a>;
+
+/// Payloads, with a line for how many have been taken.
 pub struct Sending<'a> {
     payloads: &'a mut dyn PayloadSource,
     line: Option<Line>,
-    total_bytes: u64,
+    describe: Describe<'a>,
+    taken_frames: u64,
     taken_bytes: u64,
     shown: Instant,
 }
@@ -109,9 +124,21 @@ impl<'a> Sending<'a> {
     /// Without `total_bytes` there is no bar: someone may be typing the payload. Nor is there one
     /// ahead of a pipe, as the line belongs to the program at its end.
     pub fn new(payloads: &'a mut dyn PayloadSource, total_bytes: Option<u64>) -> Self {
-        let total_bytes = total_bytes.unwrap_or(0);
-        let line = (total_bytes > 0).then(|| Line::new(!terminal::is_piped()));
-        Self { payloads, line, total_bytes, taken_bytes: 0, shown: Instant::now() }
+        let total = total_bytes.unwrap_or(0);
+        let describe = move |_, taken| {
+            (Some(taken as f64 / total as f64), format!("{taken} of {total} bytes"))
+        };
+        Self::described(payloads, total > 0, Box::new(describe))
+    }
+
+    /// With a text of the command's own.
+    pub fn described(
+        payloads: &'a mut dyn PayloadSource,
+        wanted: bool,
+        describe: Describe<'a>,
+    ) -> Self {
+        let (line, shown) = (Some(Line::new(wanted && !terminal::is_piped())), Instant::now());
+        Self { payloads, line, describe, taken_frames: 0, taken_bytes: 0, shown }
     }
 }
 
@@ -119,7 +146,10 @@ impl PayloadSource for Sending<'_> {
     fn next(&mut self, payload: &mut [u8], wait: Duration) -> Result<Supply> {
         let supply = self.payloads.next(payload, wait)?;
         match supply {
-            Supply::More(length) => self.taken_bytes += length as u64,
+            Supply::More(length) => {
+                self.taken_frames += 1;
+                self.taken_bytes += length as u64;
+            }
             Supply::Last(_) => self.line = None,
             Supply::Idle => {}
         }
@@ -127,8 +157,8 @@ impl PayloadSource for Sending<'_> {
             && self.shown.elapsed() >= SENDING_INTERVAL
         {
             self.shown = Instant::now();
-            let (taken, total) = (self.taken_bytes, self.total_bytes);
-            line.show(Some(taken as f64 / total as f64), format_args!("{taken} of {total} bytes"));
+            let (done, text) = (self.describe)(self.taken_frames, self.taken_bytes);
+            line.show(done, text);
         }
         Ok(supply)
     }

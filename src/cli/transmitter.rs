@@ -8,6 +8,7 @@ use otfs::modem::{Header, Scheme, Transmitter};
 use otfs::pipeline::{self, PayloadSource, Sent};
 use otfs::waveform::Profile;
 
+use super::sink::SinkArgs;
 use super::{interrupt, say, units};
 
 const LONGEST_GAP_MS: f64 = 60_000.0;
@@ -48,6 +49,13 @@ impl TransmitterArgs {
             "OTFS frames, {}, M = {}, N = {}, {} Hz spacing; generated, not received",
             self.mcs, profile.delay_bins, profile.doppler_bins, profile.spacing_hz
         )
+    }
+
+    /// Opens the recording or radio for this transmitter.
+    pub fn open(&self, sink: &SinkArgs, profile: &Profile) -> Result<Box<dyn SampleSink>> {
+        // From here on Ctrl-C must find a handler, or it would leave a radio transmitting.
+        interrupt::stop_flag();
+        sink.open(profile, &self.description(profile))
     }
 
     /// Transmits until the payloads end or the user stops it, and prints what was sent.

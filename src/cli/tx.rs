@@ -11,12 +11,14 @@ use otfs::{Error, Result};
 use super::sink::SinkArgs;
 use super::status::Sending;
 use super::transmitter::TransmitterArgs;
-use super::{Outcome, interrupt, say};
+use super::udp::ListenArgs;
+use super::{Outcome, say};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   otfs tx message.txt --out message.sigmf-meta
-  otfs tx --radio hackrf --freq 2.45G     # each typed line leaves at once")]
+  otfs tx --radio hackrf --freq 2.45G     # each typed line leaves at once
+  otfs tx --udp 5000 --radio hackrf --freq 2.45G")]
 pub struct Arguments {
     /// The bytes to send; - is standard input
     #[arg(default_value = "-")]
@@ -25,15 +27,20 @@ pub struct Arguments {
     transmitter: TransmitterArgs,
     #[command(flatten)]
     sink: SinkArgs,
+    #[command(flatten)]
+    datagrams: ListenArgs,
 }
 
 pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let mut transmitter = arguments.transmitter.transmitter(profile)?;
+    if let Some(socket) = arguments.datagrams.listen()? {
+        let mut sink = arguments.transmitter.open(&arguments.sink, profile)?;
+        let Arguments { datagrams, transmitter: flags, .. } = arguments;
+        return datagrams.run(&socket, flags, transmitter, sink.as_mut());
+    }
     let mut payloads = open(&arguments.input)?;
     arguments.sink.refuse_overwrite(&arguments.input)?;
-    // From here on Ctrl-C must find a handler, or it would leave a radio transmitting.
-    interrupt::stop_flag();
-    let mut sink = arguments.sink.open(profile, &arguments.transmitter.description(profile))?;
+    let mut sink = arguments.transmitter.open(&arguments.sink, profile)?;
     let file = std::fs::metadata(&arguments.input).ok().filter(|metadata| metadata.is_file());
     let mut payloads = Sending::new(&mut payloads, file.map(|metadata| metadata.len()));
     let sent = arguments.transmitter.run(&mut transmitter, &mut payloads, sink.as_mut())?;

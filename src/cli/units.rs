@@ -26,6 +26,11 @@ pub fn non_negative(text: &str) -> Result<f64, String> {
     })
 }
 
+/// Bytes as `sha256sum` prints them.
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

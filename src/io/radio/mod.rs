@@ -126,6 +126,12 @@ impl Radio {
         receive: &Tuning,
         transmit: &Tuning,
     ) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
+        self.require_full_duplex()?;
+        soapy::duplex(self, receive, transmit)
+    }
+
+    /// Refuses a radio that cannot do [`Radio::duplex`], without opening it.
+    pub fn require_full_duplex(&self) -> Result<()> {
         if !self.config.full_duplex {
             return Err(Error::Setting(format!(
                 "{} is not full duplex: it cannot receive while it transmits; use a radio that \
@@ -133,7 +139,7 @@ impl Radio {
                 self.name
             )));
         }
-        soapy::duplex(self, receive, transmit)
+        Ok(())
     }
 
     fn plan(&self, direction: Direction, tuning: &Tuning) -> Result<Plan> {
