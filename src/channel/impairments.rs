@@ -3,7 +3,6 @@
 use std::fmt::{self, Display};
 
 use rand::RngExt;
-use serde::Serialize;
 
 use super::noise::{Purpose, random};
 use crate::Result;
@@ -15,7 +14,7 @@ const MAX_CLOCK_PPM: f64 = 500.0;
 const MAX_START_SAMPLES: usize = 4_000_000;
 
 /// What two radios add to the channel, in the order of the fields. The default is an ideal pair.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Impairments {
     /// Samples without signal before the input begins.

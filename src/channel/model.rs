@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::standard_models::{STANDARD_MODELS, Unit};
 use crate::error::within;
@@ -20,7 +20,7 @@ const DEFAULT_DELAY_SPREAD_S: f64 = 300e-9;
 const LINE_OF_SIGHT_DOPPLER: f64 = 0.7;
 
 /// One path of a [`Model`].
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct ModelPath {
     pub delay_s: f64,
     /// Mean power. The paths of a model sum to 1.
@@ -30,12 +30,11 @@ pub(crate) struct ModelPath {
 }
 
 /// The delays and mean powers of a multipath channel. The default is [`Model::awgn`].
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     name: String,
     paths: Vec<ModelPath>,
     /// The RMS delay spread that a `tdl-*` model is scaled to.
-    #[serde(skip)]
     scaled_to_s: Option<f64>,
 }
 
@@ -132,6 +131,14 @@ impl Model {
     /// The delay of the last path.
     pub fn max_delay_s(&self) -> f64 {
         self.paths.iter().map(|path| path.delay_s).fold(0.0, f64::max)
+    }
+
+    /// Its name, with the maximum Doppler shift unless that has no effect.
+    pub(crate) fn moving_at(&self, max_doppler_hz: f64) -> String {
+        if self.paths.iter().all(|path| path.steady_doppler == Some(0.0)) {
+            return self.to_string();
+        }
+        format!("{self} at {max_doppler_hz:.0} Hz Doppler")
     }
 
     pub(crate) fn paths(&self) -> &[ModelPath] {

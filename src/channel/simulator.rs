@@ -54,10 +54,7 @@ impl Default for SimulatorSettings {
 
 impl Display for SimulatorSettings {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}, ", self.model)?;
-        if self.model != Model::awgn() {
-            write!(formatter, "maximum Doppler {:.0} Hz, ", self.max_doppler_hz)?;
-        }
+        write!(formatter, "{}, ", self.model.moving_at(self.max_doppler_hz))?;
         match self.snr_db {
             Some(snr_db) => write!(formatter, "SNR {snr_db} dB, ")?,
             None => write!(formatter, "no noise, ")?,

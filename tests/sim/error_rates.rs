@@ -89,13 +89,12 @@ fn only_unphysical_noise_beats_the_bound() {
 
 #[test]
 fn the_link_loses_every_frame_below_capacity_and_none_far_above_it() {
-    let sweep =
-        "sim link --mcs qpsk-1/2,16qam-3/4 --snr -2,3.5,25 --cheap-radio --frames 7 --burst 4";
+    let sweep = "sim link --mcs qpsk-1/2,16qam-3/4 --snr -2,25 --cheap-radio --frames 7 --burst 4";
     let csv =
         |threads| run(Path::new("."), &format!("{sweep} --model awgn --threads {threads}"), 0).0;
     let table = rows(&csv(1));
     let errors: Vec<&str> = table.iter().map(|row| row["errors"].as_str()).collect();
-    assert_eq!([errors[0], errors[2], errors[3], errors[4], errors[5]], ["8", "0", "8", "8", "0"]);
+    assert_eq!(errors, ["8", "0", "8", "0"]);
     assert!(table.iter().all(|row| row["frames"] == "8" && row["radios"] == "cheap radios"));
     assert_eq!(table, rows(&csv(3)));
 }

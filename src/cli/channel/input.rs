@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use otfs::io::{CaptureReader, ReadOptions, Reading, SampleSource, SourceInfo};
 use otfs::{Complex32, Error, Result};
 
-use super::power::PowerMeter;
+use super::power::{BLOCK, PowerMeter};
 use crate::cli::interrupt;
 
 pub const CHUNK: usize = 16_384;
@@ -16,8 +16,6 @@ const MEASURED_SAMPLES: u64 = 8192;
 const MAX_HELD_SAMPLES: usize = 1 << 20;
 /// Unsigned formats have no zero, so their silence is a constant of half a step.
 const QUIET_POWER: f32 = 1e-4;
-/// A pipe is judged every this many samples, so that its chunks do not change the result.
-const STRIDE: usize = 32;
 
 /// A source that gives again what was read ahead of a pipe.
 pub struct Input {
@@ -54,23 +52,24 @@ impl Input {
         })
     }
 
+    /// Judges block by block, so that the pipe's chunks do not change the result.
     fn read_ahead(&mut self, meter: &mut PowerMeter) -> Result<()> {
         let Self { reader, leading_silence, held } = self;
         let mut judged = 0;
         let enough = read_until(reader, |samples| {
             held.extend_from_slice(samples);
             if judged == 0 {
-                let silent = |stride: &&[Complex32]| {
-                    stride
+                let silent = |block: &&[Complex32]| {
+                    block
                         .iter()
-                        .all(|sample| *sample == stride[0] && sample.norm_sqr() < QUIET_POWER)
+                        .all(|sample| *sample == block[0] && sample.norm_sqr() < QUIET_POWER)
                 };
-                let count = held.chunks_exact(STRIDE).take_while(silent).count() * STRIDE;
+                let count = held.chunks_exact(BLOCK).take_while(silent).count() * BLOCK;
                 *leading_silence += held.drain(..count).len() as u64;
             }
-            held[judged..].chunks_exact(STRIDE).any(|stride| {
-                meter.add(stride);
-                judged += STRIDE;
+            held[judged..].chunks_exact(BLOCK).any(|block| {
+                meter.add(block);
+                judged += BLOCK;
                 meter.is_pausing()
                     || meter.transmitted_samples() >= MEASURED_SAMPLES
                     || judged >= MAX_HELD_SAMPLES

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use otfs::Complex32;
 
 /// Samples judged together: enough that a signal hardly dips, few enough to fit between bursts.
-const BLOCK: u32 = 32;
+pub const BLOCK: usize = 32;
 /// A block with less than this share of the signal's power lies between bursts.
 const PAUSE_SHARE: f64 = 0.01;
 
@@ -30,13 +30,18 @@ pub struct PowerMeter {
 }
 
 impl PowerMeter {
-    pub fn add(&mut self, samples: &[Complex32]) {
-        for sample in samples {
-            self.block.energy += f64::from(sample.re).powi(2) + f64::from(sample.im).powi(2);
-            self.block.samples += 1;
-            if self.block.samples == u64::from(BLOCK) {
+    pub fn add(&mut self, mut samples: &[Complex32]) {
+        let energy =
+            |sample: &Complex32| f64::from(sample.re).powi(2) + f64::from(sample.im).powi(2);
+        while !samples.is_empty() {
+            let room = BLOCK - self.block.samples as usize;
+            let (piece, rest) = samples.split_at(room.min(samples.len()));
+            self.block.energy += piece.iter().map(energy).sum::<f64>();
+            self.block.samples += piece.len() as u64;
+            if piece.len() == room {
                 self.end_block();
             }
+            samples = rest;
         }
     }
 

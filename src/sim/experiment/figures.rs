@@ -127,7 +127,7 @@ fn speed(planner: &mut Planner) -> Result<()> {
 fn grids(planner: &mut Planner) -> Result<()> {
     let mut table = planner.table("grids", "Grid size and 16-QAM", SNR_AXIS);
     let Scenario { model, max_doppler_hz, profile: full, .. } = planner.scenario.clone();
-    table.chart.subtitle = format!("{model} at {max_doppler_hz:.0} Hz");
+    table.chart.subtitle = model.moving_at(max_doppler_hz);
     for (colour, divisor) in [(2, 4), (4, 2), (0, 1)] {
         let mut profile = full.clone();
         profile.delay_bins = full.delay_bins.div_ceil(divisor);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::{Equaliser, SNR_AXIS};
-use crate::channel::noise::{Purpose, derive_seed, random};
+use crate::channel::noise::{Purpose, derive_seed, from_db, random};
 use crate::channel::{Impairments, Model, Simulator, SimulatorSettings};
 use crate::detect::DetectorSettings;
 use crate::error::within;
@@ -19,6 +19,8 @@ use crate::{Error, Result};
 
 /// Bounds the payloads that are kept for comparison.
 const MAX_BURST_FRAMES: usize = 1000;
+/// Enough to know a signal's power to 0.01 dB.
+const POWER_SAMPLES: usize = 200_000;
 
 /// A link whose receiver knows nothing in advance. The default is fast fading with ideal radios.
 #[derive(Clone, Debug)]
@@ -95,7 +97,7 @@ impl Display for Link {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { profile, model, max_doppler_hz, radios, .. } = self;
         let (rows, columns) = (profile.delay_bins, profile.doppler_bins);
-        write!(formatter, "{rows} × {columns}, {model} at {max_doppler_hz:.0} Hz, {radios}")
+        write!(formatter, "{rows} × {columns}, {}, {radios}", model.moving_at(*max_doppler_hz))
     }
 }
 
@@ -105,6 +107,7 @@ struct FrameErrors {
     scheme: Scheme,
     detector: DetectorSettings,
     snr_db: f64,
+    signal_power: f64,
 }
 
 impl FrameErrors {
@@ -114,7 +117,7 @@ impl FrameErrors {
             model: model.clone(),
             max_doppler_hz: *max_doppler_hz,
             snr_db: Some(self.snr_db),
-            signal_power: f64::from(Transmitter::RMS).powi(2),
+            signal_power: self.signal_power,
             impairments: radios.0(seed),
             seed,
         };
@@ -208,9 +211,11 @@ impl Study {
         let (title, conditions) = ("Frame error rate", link.to_string());
         let mut table = TableLayout::new("fer", Measure::FrameErrors, title, &conditions, SNR_AXIS);
         for (scheme_index, &scheme) in schemes.iter().enumerate() {
+            let signal_power = transmit_power(&link.profile, scheme)?;
             for (detector_index, &detector) in detectors.iter().enumerate() {
                 let row = |&snr_db: &f64| {
-                    let point = FrameErrors { link: link.clone(), scheme, detector, snr_db };
+                    let point =
+                        FrameErrors { link: link.clone(), scheme, detector, snr_db, signal_power };
                     Ok((snr_db, point.row(&mut study)?))
                 };
                 let rows = snrs_db.iter().map(row).collect::<Result<_>>()?;
@@ -222,4 +227,19 @@ impl Study {
         study.add_table(table);
         Ok(study)
     }
+}
+
+/// The mean power of full frames. Parts of a frame are boosted, so it is measured.
+fn transmit_power(profile: &Profile, scheme: Scheme) -> Result<f64> {
+    let mut transmitter = Transmitter::new(profile, scheme)?.with_stream(0);
+    let (mut payload, mut samples) = (vec![0; transmitter.capacity()], Vec::new());
+    let mut data = random(0, Purpose::Data);
+    while samples.len() < POWER_SAMPLES {
+        data.fill_bytes(&mut payload);
+        transmitter.send(&payload, false, &mut samples)?;
+    }
+    let energy: f64 = samples.iter().map(|sample| f64::from(sample.norm_sqr())).sum();
+    // Rounded, so that shards on CPUs that round differently still count as one study.
+    let decibels = 10.0 * (energy / samples.len() as f64).log10();
+    Ok(from_db((decibels * 100.0).round() / 100.0))
 }

@@ -157,10 +157,8 @@ impl Display for Scenario {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { profile, modulation, model, branches, .. } = self;
         let (rows, columns) = (profile.delay_bins, profile.doppler_bins);
-        write!(formatter, "{modulation}, {rows} × {columns}, G = {branches}, {model}")?;
-        if *model != Model::awgn() {
-            write!(formatter, " at {:.0} Hz", self.max_doppler_hz)?;
-        }
+        let channel = model.moving_at(self.max_doppler_hz);
+        write!(formatter, "{modulation}, {rows} × {columns}, G = {branches}, {channel}")?;
         if self.on_grid {
             write!(formatter, ", on the grid")?;
         }
