@@ -17,6 +17,7 @@ pub(super) struct StandardModel {
     pub line_of_sight: bool,
 }
 
+#[expect(clippy::approx_constant, reason = "a delay of tdl-c happens to lie near 2/π")]
 pub(super) const STANDARD_MODELS: &[StandardModel] = &[
     StandardModel {
         name: "flat",

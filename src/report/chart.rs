@@ -105,6 +105,7 @@ impl Chart<Point> {
         let (left, legend) = page.split_horizontally(PLOT_WIDTH);
         let (x_low, x_high) = self.extent(|point| point.x);
         let (y_low, y_high) = self.y_extent();
+        let whole_x = self.points().all(|point| point.x.fract() == 0.0);
         let x_margin = (x_high - x_low) / 50.0;
         let mut plot = ChartBuilder::on(&left)
             .margin_top(60)
@@ -122,6 +123,7 @@ impl Chart<Point> {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.15))
             .y_labels(if self.logarithmic { (y_high - y_low) as usize + 1 } else { 11 })
+            .x_labels(if whole_x { (x_high - x_low).min(10.0) as usize + 1 } else { 11 })
             .x_label_formatter(&number)
             .y_label_formatter(if self.logarithmic { &decade } else { &number })
             .draw()?;
@@ -141,8 +143,12 @@ impl Chart<Point> {
         page.present()
     }
 
+    fn points(&self) -> impl Iterator<Item = &Point> {
+        self.curves.iter().flat_map(|curve| &curve.points)
+    }
+
     fn extent(&self, coordinate: impl Fn(&Point) -> f64) -> (f64, f64) {
-        let values = || self.curves.iter().flat_map(|curve| &curve.points).map(&coordinate);
+        let values = || self.points().map(&coordinate);
         match (values().reduce(f64::min), values().reduce(f64::max)) {
             (Some(low), Some(high)) if high - low > 1e-6 => (low, high),
             (Some(only), _) => (only - 0.5, only + 0.5),

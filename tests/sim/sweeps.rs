@@ -67,6 +67,7 @@ fn an_interrupted_sweep_resumes_from_a_torn_journal_and_can_be_extended() {
     let mut options = RunOptions::default();
     options.threads = 2;
     options.journal = Some(journal.clone());
+    fs::write(&journal, r#"{"otfs_journal":"0."#).unwrap();
     let mut stopped_at = 0;
     let interrupted = small_study(40).run(&options, |done, _| {
         options.stop.store(done >= 20, Ordering::Relaxed);

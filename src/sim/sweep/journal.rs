@@ -4,7 +4,7 @@
 //! record for each job and draw. A last line that a kill has cut short is ignored.
 
 use std::fs::{File, TryLockError};
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -37,6 +37,10 @@ impl Journal {
         let failed = |error| Error::io(format!("cannot write {}", path.display()), error);
         let file =
             File::options().read(true).append(true).create(true).open(path).map_err(failed)?;
+        if !file.metadata().map_err(failed)?.is_file() {
+            let path = path.display();
+            return Err(Error::Setting(format!("the journal {path} must be a regular file")));
+        }
         // Some cluster file systems have no locks, which is no reason to stop.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Error::Input(format!(
@@ -45,7 +49,7 @@ impl Journal {
             )));
         }
         let mut keep_bytes = 0;
-        if file.metadata().map_err(failed)?.len() > 0 {
+        if !is_unborn(&file).map_err(failed)? {
             let (mut reader, layout) = Reader::new(&file, path)?;
             if !restart {
                 if !layout.is_same_study(results.layout()) {
@@ -73,6 +77,14 @@ impl Journal {
         line.and_then(|line| self.file.write_all((line + "\n").as_bytes()))
             .map_err(|error| Error::io(format!("cannot write {}", self.path.display()), error))
     }
+}
+
+/// Whether the file is empty, or holds only the start of a layout, as a full disk leaves it.
+fn is_unborn(mut file: &File) -> std::io::Result<bool> {
+    let mut line = Vec::new();
+    BufReader::new(file.take(MAX_LINE_BYTES)).read_until(b'\n', &mut line)?;
+    file.rewind()?;
+    Ok(line.is_empty() || (line.starts_with(b"{\"otfs_journal\"") && !line.ends_with(b"\n")))
 }
 
 pub(super) struct Reader<'a, R> {
