@@ -102,7 +102,7 @@ fn the_link_loses_every_frame_below_capacity_and_none_far_above_it() {
 #[test]
 fn every_figure_is_drawn_and_shows_its_parameter_at_work() {
     let folder = tempfile::tempdir().unwrap();
-    run(folder.path(), "sim figures --m 32 --n 8 --frames 4 --iterations 5", 0);
+    run(folder.path(), "sim figures --m 32 --n 8 --frames 8 --iterations 3", 0);
     let figures = folder.path().join("figures");
     assert_eq!(std::fs::read_dir(&figures).unwrap().count(), 20);
     let table = |name: &str| {

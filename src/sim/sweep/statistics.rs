@@ -5,6 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
+const NORMAL_QUANTILE: f64 = 1.96;
+/// With errors in fewer draws, a ratio's scatter says nothing: one draw would give it none.
+const MIN_TELLING_DRAWS: usize = 5;
+
 /// What one draw gave. Whole numbers make every sum independent of its order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "[u32; 3]", into = "[u32; 3]")]
@@ -82,9 +86,9 @@ pub(super) fn ratio(tallies: &[Tally], reference: &[Tally]) -> Option<Estimate> 
     let rate = |tally: &Tally| f64::from(tally.hits) / f64::from(tally.trials);
     let both = tallies.iter().zip(reference).filter(|(a, b)| a.is_done() && b.is_done());
     let pairs: Vec<(f64, f64)> = both.map(|(a, b)| (rate(a), rate(b))).collect();
-    let (value, variance) =
-        quotient(&pairs).filter(|&(value, _)| value > 0.0 && pairs.len() > 1)?;
-    let spread = (student_t(pairs.len()) * variance.sqrt() / value).exp();
+    let telling = pairs.iter().filter(|(a, b)| *a > 0.0 && *b > 0.0).count();
+    let (value, variance) = quotient(&pairs).filter(|_| telling >= MIN_TELLING_DRAWS)?;
+    let spread = (student_t(telling) * variance.sqrt() / value).exp();
     Some(Estimate { value, low: value / spread, high: value * spread })
 }
 
@@ -96,8 +100,6 @@ fn quotient(pairs: &[(f64, f64)]) -> Option<(f64, f64)> {
     let count = pairs.len() as f64;
     Some((value, if count > 1.0 { scatter * count / (count - 1.0) } else { 0.0 }))
 }
-
-const NORMAL_QUANTILE: f64 = 1.96;
 
 /// The 97.5% quantile of the mean of `draws` values.
 fn student_t(draws: usize) -> f64 {
@@ -131,6 +133,14 @@ mod tests {
             (0..100).map(|draw| [1, u32::from(draw < 10), 0].into()).collect();
         let rate = summarise(&tallies).unwrap().rate;
         assert!((rate.low - 0.0552).abs() < 1e-4 && (rate.high - 0.1744).abs() < 1e-4, "{rate:?}");
+    }
+
+    #[test]
+    fn errors_in_a_single_draw_give_no_ratio() {
+        let tallies = |hits: u32| {
+            (0..50).map(|draw| [1000, hits * u32::from(draw == 7), 0].into()).collect::<Vec<_>>()
+        };
+        assert!(ratio(&tallies(10), &tallies(8)).is_none());
     }
 
     #[test]
