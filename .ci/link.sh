@@ -2,7 +2,8 @@
 # Joins two network namespaces of its own with `otfs link`, two virtual radios and a fading channel
 # at 15 dB. Checks ping, and that TCP reaches 70% of the payload rate. Needs root.
 # Usage: .ci/link.sh [OTFS], where OTFS was built with the feature soapy.
-# PROFILE, DETECTOR, CHANNEL (flags of `otfs channel`) and TCP_SECONDS change the conditions.
+# PROFILE, DETECTOR, CHANNEL (flags of `otfs channel`), CONGESTION (TCP's algorithm) and TCP_SECONDS
+# change the conditions.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -17,7 +18,8 @@ otfs=$(realpath "${1:-${CARGO_TARGET_DIR:-target}/debug/otfs}")
 virtual=$PWD/tests/radio/virtual
 "$virtual/with-virtual-radio" true
 if [ -n "$sudo" ]; then
-    exec sudo --preserve-env=PROFILE,DETECTOR,CHANNEL,TCP_SECONDS,CARGO_TARGET_DIR .ci/link.sh "$otfs"
+    exec sudo --preserve-env=PROFILE,DETECTOR,CHANNEL,CONGESTION,TCP_SECONDS,CARGO_TARGET_DIR \
+        .ci/link.sh "$otfs"
 fi
 
 # At half the rate of `paper`, the six real-time stages fit on two cores that are not idle.

@@ -3,6 +3,7 @@
 The fetching end checks every byte, and prints the bits per second from before it connects.
 """
 
+import os
 import random
 import socket
 import sys
@@ -14,6 +15,8 @@ PATIENCE_S = 120
 
 def serve(address: str, content: bytes) -> None:
     with socket.create_server((address, PORT)) as server:
+        algorithm = os.environ.get("CONGESTION", "cubic").encode()
+        server.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, algorithm)
         server.settimeout(PATIENCE_S)
         print("listening", flush=True)
         with server.accept()[0] as connection:
@@ -33,4 +36,6 @@ def fetch(address: str, content: bytes) -> None:
 
 if __name__ == "__main__":
     role, address, length = sys.argv[1:]
-    {"serve": serve, "fetch": fetch}[role](address, random.Random(1).randbytes(int(length)))
+    {"serve": serve, "fetch": fetch}[role](
+        address, random.Random(1).randbytes(int(length))
+    )
