@@ -38,6 +38,6 @@ fn message(lines: usize) -> String {
 fn transmitted(payload: &str, arguments: &str) -> TempDir {
     let folder = TempDir::new().unwrap();
     std::fs::write(folder.path().join("sent"), payload).unwrap();
-    run(folder.path(), &format!("tx sent {arguments}"), 0);
+    run(folder.path(), &format!("tx sent --stream-id 1 {arguments}"), 0);
     folder
 }

@@ -51,7 +51,7 @@ fn sending_a_file_shows_a_bar_and_clears_it() {
 fn text_that_reaches_the_terminal_through_a_pipeline_stays_whole() {
     let sent = "0123456789".repeat(150);
     let folder = transmitted(&sent, "--out air.cs8");
-    let script = "$OTFS tx sent --gap-ms 150 --out - | $OTFS rx - --realtime | cat";
+    let script = "$OTFS tx sent --stream-id 1 --gap-ms 150 --out - | $OTFS rx - --realtime | cat";
     let mut terminal = Terminal::run(folder.path(), (70, 50), script);
     let text = terminal.finish(0);
     // The summaries of the two programs may come between frames.

@@ -18,11 +18,11 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
+use crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use otfs::io::SampleSource;
 use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
 use otfs::{Error, Result};
 use ratatui::backend::CrosstermBackend;
-use ratatui::crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 
 use super::{interrupt, terminal};
 use link::Link;

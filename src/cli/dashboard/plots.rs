@@ -40,10 +40,14 @@ pub fn delay_doppler(scene: &Scene, area: Rect, buffer: &mut Buffer) {
     let axes = Axes { x: [0.0, 1e6 * delay_s], y: [-reach_hz / 1e3, reach_hz / 1e3] };
     let plot = axes.label(area, buffer);
     for place in plot.positions() {
-        let across = (f64::from(place.x - plot.x) + 0.5) / f64::from(plot.width);
+        // Several looks across each cell, or a narrow map would miss paths between its columns.
+        let delays_s = [0.125, 0.375, 0.625, 0.875]
+            .map(|within| delay_s * (f64::from(place.x - plot.x) + within) / f64::from(plot.width));
         let [upper, lower] = [0.25, 0.75].map(|within| {
             let down = (f64::from(place.y - plot.y) + within) / f64::from(plot.height);
-            1.0 + map.level_db(across * delay_s, (1.0 - 2.0 * down) * reach_hz) / MAP_RANGE_DB
+            let levels =
+                delays_s.map(|delay_s| map.level_db(delay_s, (1.0 - 2.0 * down) * reach_hz));
+            1.0 + levels.into_iter().fold(f32::MIN, f32::max) / MAP_RANGE_DB
         });
         shade(&mut buffer[place], upper, lower);
     }
