@@ -1,5 +1,6 @@
 //! Arguments and the terminal: a file per command.
 
+mod bench;
 mod channel;
 mod channel_args;
 mod completions;
@@ -95,6 +96,8 @@ enum Command {
     /// Measure error rates and redraw the paper's figures
     #[command(subcommand)]
     Sim(sim::Command),
+    /// Measure the sample rate that this computer sustains, and the latency
+    Bench(bench::Arguments),
     /// Transmit a test tone
     Tone(tone::Arguments),
     /// Write a script that makes a shell complete commands and flags
@@ -146,6 +149,7 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         Command::Record(arguments) => record::run(&arguments, &profile),
         Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),
         Command::Sim(command) => sim::run(&command, &profile, &arguments.profile),
+        Command::Bench(arguments) => bench::run(&arguments, &profile),
         Command::Tone(arguments) => tone::run(&arguments, &profile),
         Command::Completions(arguments) => completions::run(&arguments),
     }

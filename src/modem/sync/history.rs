@@ -16,6 +16,8 @@ use crate::dsp::simd::vectorized;
 const GROUP: usize = 4 * LANES;
 /// A part this far above the peak that one group in eight reaches is a spike, and is blanked.
 const SPIKE_RATIO: f32 = 8.0;
+/// The ratio of amplitudes within one stretch that the search copes with.
+const DYNAMIC_RANGE: f32 = 300.0;
 /// A level below this is taken as silence; its reciprocal would not be finite.
 const SILENCE: f32 = 1e-36;
 
@@ -76,7 +78,9 @@ impl History {
     }
 
     /// Fills `out` from `start` on, scaled and without spikes. What lies outside the stream is zero.
-    pub fn read(&mut self, start: i64, out: &mut [Complex32]) -> Moments {
+    ///
+    /// A `level` takes the place of the stretch's own, and all that is far above it counts as spikes.
+    pub fn read(&mut self, start: i64, level: Option<f32>, out: &mut [Complex32]) -> Moments {
         let index = |position: i64| (position - start).clamp(0, out.len() as i64) as usize;
         self.filled = index(self.first)..index(self.end());
         out[..self.filled.start].fill(Complex32::ZERO);
@@ -88,16 +92,7 @@ impl History {
         let (input, output) =
             (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(&mut out[self.filled.clone()]));
         vectorized!(simd => find_peaks(simd, input, &mut self.peaks));
-        let rank = self.peaks.len() / 8;
-        let level = match self.peaks.is_empty() {
-            true => 0.0,
-            false => {
-                *self
-                    .peaks
-                    .select_nth_unstable_by_key(rank, |peak| std::cmp::Reverse(peak.to_bits()))
-                    .1
-            }
-        };
+        let level = level.unwrap_or_else(|| peak_reached_by(&mut self.peaks, 1));
         if level < SILENCE {
             output.fill(0.0);
             return Moments::default();
@@ -105,10 +100,25 @@ impl History {
         Moments { level, ..vectorized!(simd => scale(simd, input, 1.0 / level, output)) }
     }
 
+    /// The level of the quiet part of the last stretch, if the rest is so loud that its rounding
+    /// errors could hide a signal there.
+    pub fn drowned_level(&mut self, level: f32) -> Option<f32> {
+        self.peaks.retain(|&peak| peak > 0.0);
+        Some(peak_reached_by(&mut self.peaks, 7)).filter(|quiet| *quiet < level / DYNAMIC_RANGE)
+    }
+
     /// Corrects the stretch that was last read.
     pub fn correct(&self, correction: Correction, out: &mut [Complex32]) {
         vectorized!(simd => correct(simd, correction, bytemuck::cast_slice_mut(&mut out[self.filled.clone()])));
     }
+}
+
+/// The peak that so many `eighths` of the groups reach.
+fn peak_reached_by(peaks: &mut [f32], eighths: usize) -> f32 {
+    if peaks.is_empty() {
+        return 0.0;
+    }
+    *peaks.select_nth_unstable_by(peaks.len() * eighths / 8, |a, b| b.total_cmp(a)).1
 }
 
 #[simd]
@@ -258,7 +268,7 @@ mod tests {
                     .copy_from_slice(&[f32::NAN, f32::INFINITY, 1e5 * scale].map(Complex32::from));
                 let (mut history, mut out) = (History::default(), vec![Complex32::ONE; 20_010]);
                 history.push(&input, 0);
-                let moments = history.read(-2, &mut out);
+                let moments = history.read(-2, None, &mut out);
                 history.correct(
                     Balance::default().including(&moments).correction(&moments, true),
                     &mut out,

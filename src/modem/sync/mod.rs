@@ -166,29 +166,39 @@ impl Synchroniser {
         self.ended || end <= self.history.end()
     }
 
-    /// Reads `length` samples into `stretch`, without their DC. Fails on silence.
-    fn read(&mut self, start: i64, length: usize, swapped: bool) -> Option<()> {
-        let moments = self.history.read(start, &mut self.stretch[..length]);
+    /// Reads `length` samples into `stretch`, without their DC. Returns their level, unless silent.
+    fn read(
+        &mut self,
+        start: i64,
+        length: usize,
+        level: Option<f32>,
+        swapped: bool,
+    ) -> Option<f32> {
+        let moments = self.history.read(start, level, &mut self.stretch[..length]);
         let correction =
             Correction { dc: moments.mean, image: Complex32::ZERO, gain: 1.0, swapped };
-        (moments.count > 0).then(|| self.history.correct(correction, &mut self.stretch))
+        self.history.correct(correction, &mut self.stretch);
+        (moments.count > 0).then_some(moments.level)
     }
 
     fn search(&mut self) {
-        if self.read(self.search_position, BLOCK, false).is_some() {
-            self.chirps.search(
-                &mut self.stretch[..BLOCK],
-                self.search_position,
-                &mut self.candidates,
-            );
+        let quiet = self.search_at(None).and_then(|level| self.history.drowned_level(level));
+        if quiet.is_some() {
+            self.search_at(quiet);
         }
         self.search_position += HOP as i64;
+    }
+
+    fn search_at(&mut self, level: Option<f32>) -> Option<f32> {
+        let level = self.read(self.search_position, BLOCK, level, false)?;
+        self.chirps.search(&mut self.stretch[..BLOCK], self.search_position, &mut self.candidates);
+        Some(level)
     }
 
     fn examine(&mut self, Candidate { position, swapped }: Candidate) -> Option<Guess> {
         let (before, length) = self.offsets.extent();
         let start = position - before as i64;
-        self.read(start, length, swapped)?;
+        self.read(start, length, None, swapped)?;
         let (offset, rough) = self.offsets.search(&self.stretch)?;
         let radians_per_sample = rough.radians_per_sample;
         Some(Guess {
@@ -205,7 +215,7 @@ impl Synchroniser {
         let (layout, preamble) = (&self.layout, 2 * PREAMBLE_SYMBOLS);
         let stretch = &mut self.stretch[..layout.frame_samples() - preamble + 2 * self.margin];
         let moments =
-            self.history.read(guess.position + preamble as i64 - self.margin as i64, stretch);
+            self.history.read(guess.position + preamble as i64 - self.margin as i64, None, stretch);
         let balance = (moments.count > 0).then(|| self.balance.including(&moments))?;
         self.history.correct(balance.correction(&moments, guess.swapped), stretch);
 

@@ -19,6 +19,12 @@ const SIGNIFICANCE: f32 = 2.6;
 /// How well the two periods of a pilot block must agree. One period early or late, only one is there.
 const LEAST_AGREEMENT: f32 = 0.5;
 
+/// A whole number of slots early or late, every slot still matches its pilots, but each at another
+/// delay, and a pair or two agree by chance. So the strongest delay must hold this share of what
+/// each slot has at its best, and owe its coherence to more than this many pairs of slots.
+const LEAST_SHARE: f32 = 0.18;
+const LEAST_SLOT_PAIRS: f32 = 2.2;
+
 /// A confirmed frame. Times are in samples from the path that it was looked for at.
 pub(super) struct Fix {
     pub strongest_path: f64,
@@ -29,14 +35,22 @@ pub(super) struct Fix {
     pub radians_per_slot: f64,
 }
 
+/// The correlations of sixteen slots with their pilot blocks.
+#[derive(Clone, Copy, Default)]
+struct Slots {
+    /// At the latest delay, with each half of the block.
+    early: Lanes,
+    late: Lanes,
+    /// Powers over all delays so far.
+    total: Reals,
+    highest: Reals,
+}
+
 pub(super) struct PilotCheck {
     window: usize,
     /// Every pilot block, with a window's length before and after it.
     pub branches: [Grid; 2],
-    /// Each slot's correlation with the early and the late part of its pilot block.
-    halves: Vec<[Lanes; 2]>,
-    /// The power of each slot's correlations, summed over delays.
-    slot_powers: Vec<Reals>,
+    slots: Vec<Slots>,
     /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
     coherence: Vec<Complex32>,
     profile: Vec<f32>,
@@ -48,8 +62,7 @@ impl PilotCheck {
         let grid = Grid::new(blocks.rows() + 2 * window, blocks.columns());
         Self {
             window,
-            halves: vec![[Lanes::default(); 2]; grid.strips()],
-            slot_powers: vec![Reals::default(); grid.strips()],
+            slots: vec![Slots::default(); grid.strips()],
             branches: [grid.clone(), grid],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
             profile: vec![0.0; 2 * window + 1],
@@ -61,38 +74,27 @@ impl PilotCheck {
         let (blocks, length) = (pilots.columns() as f32, pilots.rows() as f32);
         let noise =
             received.dot(received, received.rows()) / (received.rows() as f32 * blocks) * length;
-        let deviation = noise * (blocks - 1.0).sqrt();
-        self.slot_powers.fill(Reals::default());
+        self.slots.fill(Slots::default());
         for lag in 0..lags {
             self.coherence[lag] = self.correlate(pilots, 0, lag);
         }
-        // Bursts and tones correlate by chance more than steady noise of their power would, so presence is
-        // judged against the correlations themselves, slot by slot.
-        let powers: &[f32] = bytemuck::cast_slice(&self.slot_powers);
-        let chance =
-            powers.windows(2).map(|pair| pair[0] * pair[1]).sum::<f32>().sqrt() / lags as f32;
         let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
-        let strength = self.correlate(pilots, 0, peak).norm();
-        let halves = self.halves.iter().flat_map(|[early, late]| {
-            (0..LANES).map(|lane| early.get(lane).conj() * late.get(lane))
-        });
-        let agreement: Complex32 = halves.sum();
-        if strength <= CONFIRMATION * chance || 4.0 * agreement.norm() < LEAST_AGREEMENT * strength
-        {
+        let strength = self.coherence[peak].norm();
+        if !self.stands_out(strength) {
             return None;
         }
+        self.correlate(pilots, 0, peak);
+        let agreement = self.consistency(strength)?;
         let (before, after) =
             (self.correlate(pilots, 1, peak.saturating_sub(1)), self.correlate(pilots, 1, peak));
-        let fraction = parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt));
-        let sample = |lag: isize| 2.0 * (lag as f64 - self.window as f64) + fraction;
         let period = 2.0 * self.window as f64;
-        let strongest_path = sample(peak as isize);
-        let fraction_of_window = strongest_path - 2.0 * peak as f64;
-        let first = self.place_window(SIGNIFICANCE * deviation, peak);
+        let lag_zero =
+            parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt)) - period;
+        let first = self.place_window(SIGNIFICANCE * noise * (blocks - 1.0).sqrt(), peak);
         let paths = self.profile.iter().zip(&self.coherence).filter(|(power, _)| **power > 0.0);
         Some(Fix {
-            strongest_path,
-            window_start: fraction_of_window + 2.0 * first as f64,
+            strongest_path: lag_zero + 2.0 * peak as f64,
+            window_start: lag_zero + 2.0 * first as f64,
             carrier: Carrier {
                 radians_per_sample: f64::from(agreement.arg()) / period,
                 variance: 2.0 * f64::from(noise / strength) / (period * period),
@@ -104,7 +106,34 @@ impl PilotCheck {
     }
 
     fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> Complex32 {
-        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.halves, &mut self.slot_powers))
+        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.slots))
+    }
+
+    fn each_slot<T>(&self, value: impl Fn(&Slots, usize) -> T + Copy) -> impl Iterator<Item = T> {
+        self.slots.iter().flat_map(move |slots| (0..LANES).map(move |lane| value(slots, lane)))
+    }
+
+    /// Bursts and tones correlate by chance more than steady noise of their power would, so a
+    /// coherence is judged against the correlations at all delays, slot by slot.
+    fn stands_out(&self, strength: f32) -> bool {
+        let powers =
+            || self.each_slot(|slots, lane| slots.total.0[lane] / self.coherence.len() as f32);
+        let chance = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum::<f32>().sqrt();
+        let best: f32 = self.each_slot(|slots, lane| slots.highest.0[lane]).sum();
+        strength > CONFIRMATION * chance && strength > LEAST_SHARE * best
+    }
+
+    /// For the delay last correlated: the phase step from the early to the late half of a block,
+    /// if that delay has the marks of a true path.
+    fn consistency(&self, strength: f32) -> Option<Complex32> {
+        let agreement: Complex32 =
+            self.each_slot(|slots, lane| slots.early.get(lane).conj() * slots.late.get(lane)).sum();
+        let powers = || {
+            self.each_slot(|slots, lane| (slots.early.get(lane) + slots.late.get(lane)).norm_sqr())
+        };
+        let squares: f32 = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum();
+        let widespread = strength * strength > LEAST_SLOT_PAIRS * squares;
+        (widespread && 4.0 * agreement.norm() > LEAST_AGREEMENT * strength).then_some(agreement)
     }
 
     /// The first lag of the window that loses least of the delay profile, pulse tails included.
@@ -145,19 +174,18 @@ fn correlate<S: Simd>(
     received: &Grid,
     pilots: &Grid,
     lag: usize,
-    halves: &mut [[Lanes; 2]],
-    powers: &mut [Reals],
+    slots: &mut [Slots],
 ) -> Complex32 {
     let (middle, mut sum, mut before) = (pilots.rows() / 2, Vector::zero(simd), Vector::zero(simd));
-    for (strip, halves) in halves.iter_mut().enumerate() {
+    for (strip, slots) in slots.iter_mut().enumerate() {
         let (received, pilots) = (&received.strip(strip)[lag..], pilots.strip(strip));
         let early = dot::<S, true>(simd, received, &pilots[..middle]);
         let late = dot::<S, true>(simd, &received[middle..], &pilots[middle..]);
-        halves[0].store(early);
-        halves[1].store(late);
+        slots.early.store(early);
+        slots.late.store(late);
         let whole = early + late;
-        let power = powers[strip].load(simd) + whole.norm_sqr();
-        powers[strip].store(power);
+        slots.total.store(slots.total.load(simd) + whole.norm_sqr());
+        slots.highest.store(slots.highest.load(simd).max(whole.norm_sqr()));
         let previous = Vector {
             re: before.re.slide::<{ LANES - 1 }>(whole.re),
             im: before.im.slide::<{ LANES - 1 }>(whole.im),

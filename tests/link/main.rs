@@ -1,0 +1,9 @@
+//! The link from end to end: as a library, and as the program.
+
+mod captures;
+mod commands;
+mod damage;
+mod formats;
+mod pipeline;
+mod sensitivity;
+mod support;

@@ -1,0 +1,145 @@
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use otfs::detect::DetectorKind;
+use otfs::io::{Reading, SampleSource, SourceInfo};
+use otfs::modem::Frame;
+use otfs::pipeline::{Event, ReceiveSettings, Summary, receive};
+use otfs::{Complex32, Error, Result};
+
+use crate::support::{FRAME_SAMPLES, Transmission};
+
+/// Hands out samples in uneven pieces, and counts them.
+struct Memory<'a> {
+    samples: &'a [Complex32],
+    info: SourceInfo,
+    pieces: std::iter::Cycle<std::slice::Iter<'a, usize>>,
+    gap_at: Option<usize>,
+    read: &'a AtomicUsize,
+}
+
+impl<'a> Memory<'a> {
+    fn new(samples: &'a [Complex32], pieces: &'a [usize], read: &'a AtomicUsize) -> Self {
+        Self {
+            samples,
+            info: SourceInfo::new(3.84e6),
+            pieces: pieces.iter().cycle(),
+            gap_at: None,
+            read,
+        }
+    }
+}
+
+impl SampleSource for Memory<'_> {
+    fn info(&self) -> &SourceInfo {
+        &self.info
+    }
+
+    fn read(&mut self, out: &mut [Complex32]) -> Result<Reading> {
+        let position = self.read.load(Ordering::Relaxed);
+        if self.gap_at.take_if(|gap| position >= *gap).is_some() {
+            return Ok(Reading::Gap { lost_samples: Some(1_000_000) });
+        }
+        let count = out.len().min(self.samples.len() - position).min(*self.pieces.next().unwrap());
+        out[..count].copy_from_slice(&self.samples[position..][..count]);
+        self.read.store(position + count, Ordering::Relaxed);
+        Ok(if position == self.samples.len() { Reading::End } else { Reading::Samples(count) })
+    }
+}
+
+fn settings(threads: usize) -> ReceiveSettings {
+    let mut settings = ReceiveSettings::new(&otfs::waveform::Profile::paper()).unwrap();
+    (settings.threads, settings.detector.kind) = (threads, DetectorKind::Ep);
+    settings
+}
+
+type Seen = (u64, Option<Vec<u8>>, f32, usize);
+
+fn describe(frame: &Frame) -> Seen {
+    (frame.start_sample, frame.payload().map(<[u8]>::to_vec), frame.snr_db, frame.rounds)
+}
+
+fn frames(source: &mut Memory<'_>, settings: &ReceiveSettings) -> (Vec<Seen>, Summary) {
+    let mut frames = Vec::new();
+    let summary = receive(source, settings, &AtomicBool::new(false), |event| {
+        if let Event::Frame(frame) = event {
+            frames.push(describe(frame));
+        }
+        Ok(())
+    });
+    (frames, summary.unwrap())
+}
+
+#[test]
+fn the_result_depends_neither_on_threads_nor_on_chunk_sizes() {
+    let mut heard = Transmission::paper(40).through("tu6", 1111.0, 3.5, 1);
+    heard.samples.drain(100_000..103_333);
+    for kind in [DetectorKind::Ep, DetectorKind::STmp] {
+        let expected: Vec<Seen> = heard.frames(kind).iter().map(describe).collect();
+        assert!(expected.iter().any(|frame| frame.1.is_none()), "marginal frames must take part");
+        for (threads, pieces) in
+            [(1, &[1, 777, 0, 31][..]), (2, &[16_384]), (5, &[5000, 3, 0, 12_345])]
+        {
+            let (read, mut settings) = (AtomicUsize::new(0), settings(threads));
+            settings.detector.kind = kind;
+            assert!(
+                frames(&mut Memory::new(&heard.samples, pieces, &read), &settings).0 == expected,
+                "{kind}, {threads} threads"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_marked_gap_is_counted_and_moves_later_positions() {
+    let heard = Transmission::paper(4);
+    for threads in [1, 2] {
+        let read = AtomicUsize::new(0);
+        let mut source = Memory {
+            gap_at: Some(2 * FRAME_SAMPLES),
+            ..Memory::new(&heard.samples, &[FRAME_SAMPLES], &read)
+        };
+        let (frames, summary) = frames(&mut source, &settings(threads));
+        assert_eq!(
+            (summary.frames_good, summary.overruns, summary.lost_samples),
+            (4, 1, 1_000_000)
+        );
+        assert_eq!(frames[2].0, 16 + 2 * FRAME_SAMPLES as u64 + 1_000_000);
+    }
+}
+
+#[test]
+fn a_live_receiver_that_is_held_up_accounts_for_every_frame() {
+    let (heard, read) = (Transmission::paper(600), AtomicUsize::new(0));
+    let mut source = Memory::new(&heard.samples, &[16_384], &read);
+    source.info.live = true;
+    let summary = receive(&mut source, &settings(2), &AtomicBool::new(false), |_| {
+        while read.load(Ordering::Relaxed) < heard.samples.len() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        Ok(())
+    });
+    let summary = summary.unwrap();
+    assert!(
+        summary.frames_dropped > 0 && summary.frames_good > 100 && !summary.is_complete(),
+        "{summary:?}"
+    );
+    let unseen = 600 - summary.frames_good - summary.frames_dropped - summary.frames_failed;
+    assert!(
+        unseen.abs_diff(summary.lost_samples / FRAME_SAMPLES as u64) <= 1 + 2 * summary.overruns,
+        "{summary:?}"
+    );
+}
+
+#[test]
+fn an_error_from_the_caller_ends_the_run_early() {
+    let heard = Transmission::paper(200);
+    for threads in [1, 3] {
+        let read = AtomicUsize::new(0);
+        let mut source = Memory::new(&heard.samples, &[16_384], &read);
+        let result = receive(&mut source, &settings(threads), &AtomicBool::new(false), |_| {
+            Err(Error::Input("enough".into()))
+        });
+        assert_eq!(result.unwrap_err().to_string(), "enough");
+        assert!(read.load(Ordering::Relaxed) < heard.samples.len() / 2);
+    }
+}
