@@ -16,6 +16,6 @@ capture() {
 }
 
 capture fast-fading paper "--mcs qpsk-1/2" "--model tu6 --speed 300 --snr 9"
-capture bursts-16qam paper "--mcs 16qam-1/2 --gap-ms 1" "--model eva --speed 120 --snr 20"
+capture vehicular-16qam paper "--mcs 16qam-1/2" "--model eva --speed 120 --snr 20"
 capture wide-64qam wide "--mcs 64qam-2/3" "--model epa --speed 50 --snr 30"
 capture narrow narrow "--mcs qpsk-1/3" "--model tu6 --speed 300 --freq 1.2G --snr 7"

@@ -9,7 +9,7 @@ fn the_shipped_captures_give_their_message() {
     let message = std::fs::read(format!("{ROOT}/captures/message.txt")).unwrap();
     for arguments in [
         "fast-fading.sigmf-meta",
-        "bursts-16qam.sigmf-meta",
+        "vehicular-16qam.sigmf-meta",
         "wide-64qam.sigmf-meta --profile wide",
         "narrow.sigmf-meta --profile narrow",
     ] {

@@ -12,8 +12,8 @@ use crate::modem::Layout;
 use crate::waveform::Grid;
 
 /// Deviations by which the strongest delay must stand out for a frame to be there. A frame at
-/// -8 dB reaches that, and other signals do not.
-const CONFIRMATION: f32 = 6.0;
+/// -7 dB reaches that, and other signals do not.
+const CONFIRMATION: f32 = 7.0;
 /// Deviations from which a delay counts as a path when placing the window.
 const SIGNIFICANCE: f32 = 2.6;
 /// How well the two periods of a pilot block must agree. One period early or late, only one is there.

@@ -30,6 +30,11 @@ pub(super) const HOP: usize = (SEGMENTS + 1 - REFERENCE.end) * SEGMENT;
 /// Noise passes this about once per 40,000 lags, and a preamble at -5 dB over several paths passes
 /// it too. It can be so low because the pilots have the last word.
 const PEAK_THRESHOLD: f32 = 11.5;
+/// Below 1, because the mean of few lags is noisy and may hold late paths.
+const NEAR_WEIGHT: f32 = 0.75;
+/// A block holds one preamble at most, so only its highest peaks are followed up. That bounds what
+/// any other signal can cost.
+const MOST_CANDIDATES: usize = 2;
 
 /// Frequency bins per symbol rate in the second search.
 const BINS: usize = 512;
@@ -56,6 +61,7 @@ fn template(profile: &Profile, symbols: usize) -> Vec<Complex32> {
 pub(super) struct Candidate {
     pub position: i64,
     pub swapped: bool,
+    power: f32,
 }
 
 pub(super) struct ChirpSearch {
@@ -87,22 +93,31 @@ impl ChirpSearch {
 
     /// Lists the candidates in `block`, which lies at `position` and is overwritten, latest first.
     pub fn search(&mut self, block: &mut [Complex32], position: i64, found: &mut Vec<Candidate>) {
+        let earlier = found.len();
         self.forward.process_with_scratch(block, &mut self.scratch);
         for swapped in [false, true] {
             vectorized!(simd => multiply(simd, block, &self.filters[usize::from(swapped)], &mut self.correlation));
             self.inverse.process_with_scratch(&mut self.correlation, &mut self.scratch);
             let (peaks, sums) = vectorized!(simd => summarise(simd, &self.correlation));
             for segment in 0..HOP / SEGMENT {
-                let reference: f32 = sums[segment..][REFERENCE].iter().sum();
-                let stands_out = peaks[segment] * (REFERENCE.len() * SEGMENT) as f32
-                    > PEAK_THRESHOLD * reference;
+                let after = &sums[segment..][REFERENCE];
+                let mean = |sums: &[f32]| sums.iter().sum::<f32>() / (sums.len() * SEGMENT) as f32;
+                // The nearest segments alone keep the end of a burst from standing out of the lull behind it.
+                let stands_out = peaks[segment]
+                    > PEAK_THRESHOLD * mean(after).max(NEAR_WEIGHT * mean(&after[..2]));
                 if stands_out && peaks[segment] >= peaks[segment + 1] {
                     let lags = segment * SEGMENT..(segment + 1) * SEGMENT;
                     let lag = strongest(lags, |lag| self.correlation[lag].norm_sqr());
-                    found.push(Candidate { position: position + lag as i64, swapped });
+                    found.push(Candidate {
+                        position: position + lag as i64,
+                        swapped,
+                        power: peaks[segment],
+                    });
                 }
             }
         }
+        found[earlier..].sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
+        found.truncate(earlier + MOST_CANDIDATES);
         found.sort_unstable_by_key(|candidate| (-candidate.position, candidate.swapped));
     }
 }
