@@ -1,4 +1,14 @@
 //! A real-time OTFS modem for commodity software-defined radios.
+//!
+//! OTFS places symbols on a delay-Doppler grid, so a link survives fading that is too fast for OFDM.
+//!
+//! | To | Start at |
+//! |---|---|
+//! | turn bytes into samples and back | [`modem::Transmitter`], [`modem::Receiver`] |
+//! | do that in real time, on files or radios | [`pipeline::transmit`], [`pipeline::receive`], [`io`] |
+//! | add fading and a cheap radio's faults | [`channel::Simulator`] |
+//! | try a detector of your own | [`detect::Detector`] |
+//! | measure error rates | [`sim`] |
 
 pub mod channel;
 pub mod detect;

@@ -1,6 +1,7 @@
 //! Radio channels: paths and taps, the delay-Doppler relation, fading and radio impairments.
 
 mod clock;
+mod convolver;
 mod delay_line;
 mod fading;
 mod impairments;
@@ -14,10 +15,11 @@ mod simulator;
 mod standard_models;
 mod taps;
 
+pub(crate) use convolver::Convolver;
 pub use impairments::Impairments;
 pub use model::{Model, max_doppler_hz};
-pub use path::Path;
+pub use path::{Path, propagate};
 pub(crate) use relation::{PathRelation, TapRelation, wrap_phase};
 pub use simulator::{Simulator, SimulatorSettings};
-pub use taps::propagate;
-pub(crate) use taps::{Convolver, NODES, Parabola, Taps};
+
+pub(crate) use taps::{NODES, Parabola, Taps};

@@ -1,21 +1,17 @@
-//! A time-varying channel as a tapped delay line, and its action on a delay-time grid.
+//! A time-varying channel as a tapped delay line.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 
 use fearless_simd::{f32x16, prelude::*};
-use fearless_simd_macros::simd;
+
 use num_complex::Complex32;
 
 use super::Path;
 use crate::dsp::lanes::{LANES, Lanes, Vector};
 use crate::dsp::phasor;
-use crate::dsp::pulse::raised_cosine;
-use crate::dsp::simd::vectorized;
-use crate::waveform::{Grid, Profile};
 
-/// Rows that share one load of a tap.
-const BLOCK: usize = 4;
+use crate::waveform::Profile;
 
 /// The positions in -1..1 at which a [`Parabola`] is pinned: Chebyshev's, for the least error.
 pub(crate) const NODES: [f32; 3] = [-0.866_025_4, 0.0, 0.866_025_4];
@@ -77,6 +73,10 @@ impl Taps {
 
     pub fn rows(&self) -> usize {
         self.rows
+    }
+
+    pub fn window(&self) -> usize {
+        self.window
     }
 
     pub fn branches(&self) -> usize {
@@ -155,219 +155,5 @@ impl Taps {
                 }
             }
         }
-    }
-}
-
-impl Path {
-    /// This path's part of `tap` at sample 0, on a branch that samples `offset` symbols late.
-    pub(crate) fn tap_gain(&self, profile: &Profile, tap: usize, offset: f64) -> Complex32 {
-        let pulse = raised_cosine(tap as f64 + offset - self.delay_symbols, profile.rolloff);
-        self.gain
-            * pulse as f32
-            * phasor(-TAU * self.doppler_bins * tap as f64 / profile.cells() as f64)
-    }
-}
-
-/// The noiseless output of each of the G `branches` for one frame in the delay-time domain.
-///
-/// Branch `g` samples `g / G` of a symbol late, and sees the profile's delay window. The cyclic
-/// prefix is taken as added and removed.
-///
-/// # Panics
-/// If a grid is not of the profile's size.
-pub fn propagate(profile: &Profile, paths: &[Path], signal: &Grid, branches: &mut [Grid]) {
-    let (cells, window) = (profile.cells(), profile.delay_window);
-    let sent: Vec<Complex32> = signal.values().collect();
-    assert_eq!(sent.len(), cells, "the grid must be the profile's");
-    let extended = [&sent[cells - window..], &sent].concat();
-    let mut outputs = vec![vec![Complex32::ZERO; cells]; branches.len()];
-    let mut echo = vec![Complex32::ZERO; cells];
-    for path in paths {
-        let turns: Vec<Complex32> = (0..cells)
-            .map(|time| phasor(TAU * path.doppler_bins * time as f64 / cells as f64))
-            .collect();
-        for (branch, output) in outputs.iter_mut().enumerate() {
-            echo.fill(Complex32::ZERO);
-            for tap in 0..window {
-                let gain = path.tap_gain(profile, tap, branch as f64 / branches.len() as f64);
-                for (sum, sample) in echo.iter_mut().zip(&extended[window - tap..]) {
-                    *sum += gain * sample;
-                }
-            }
-            for ((sum, echo), turn) in output.iter_mut().zip(&echo).zip(&turns) {
-                *sum += echo * turn;
-            }
-        }
-    }
-    for (branch, output) in branches.iter_mut().zip(outputs) {
-        *branch = Grid::from_columns(profile.delay_bins, &output);
-    }
-}
-
-/// Applies [`Taps`] to grids.
-#[derive(Clone, Debug)]
-pub(crate) struct Convolver {
-    strip: Vec<Lanes>,
-    /// What a slot's first samples say of the slot before.
-    spill: Vec<Lanes>,
-}
-
-impl Convolver {
-    pub fn new(taps: &Taps) -> Self {
-        Self {
-            strip: vec![Lanes::default(); taps.rows + 2 * taps.window + BLOCK],
-            spill: vec![Lanes::default(); taps.window],
-        }
-    }
-
-    /// `received -= H · signal` on one branch, for a signal that is zero outside `rows`.
-    pub fn subtract(
-        &mut self,
-        taps: &Taps,
-        branch: usize,
-        signal: &Grid,
-        rows: Range<usize>,
-        received: &mut Grid,
-    ) {
-        for strip in 0..signal.strips() {
-            signal.read_cyclic(
-                strip,
-                -(taps.window as isize),
-                &mut self.strip[..taps.window + taps.rows],
-            );
-            let (line, output) = (taps.line(strip, branch), received.strip_mut(strip));
-            vectorized!(simd => subtract_strip(simd, taps, line, &self.strip, rows.clone(), output));
-        }
-    }
-
-    /// `matched += Hᴴ · received` on one branch. Only `rows` of the result are whole.
-    pub fn add_matched(
-        &mut self,
-        taps: &Taps,
-        branch: usize,
-        received: &Grid,
-        rows: Range<usize>,
-        matched: &mut Grid,
-    ) {
-        let (reach, all) = (taps.span.end, taps.rows);
-        for strip in 0..received.strips() {
-            // The slot's own samples, with zeros before and after.
-            self.strip[..reach].fill(Lanes::default());
-            self.strip[reach..][..all].copy_from_slice(received.strip(strip));
-            self.strip[reach + all..].fill(Lanes::default());
-            let (line, output) =
-                (taps.line(strip, branch), &mut matched.strip_mut(strip)[rows.clone()]);
-            let input = &self.strip[reach + rows.start..];
-            vectorized!(simd => match_strip(simd, taps, line, input, rows.start as f32, output));
-            if rows.end + reach > all + 1 {
-                let spill = &mut self.spill[..reach];
-                spill.fill(Lanes::default());
-                vectorized!(simd => match_strip(simd, taps, line, &self.strip, -(reach as f32), spill));
-                matched.add_before(strip, spill);
-            }
-        }
-    }
-}
-
-#[simd]
-fn subtract_strip<S: Simd>(
-    simd: S,
-    taps: &Taps,
-    line: &[Parabola],
-    input: &[Lanes],
-    rows: Range<usize>,
-    output: &mut [Lanes],
-) {
-    let overlaps =
-        |first: isize| first + BLOCK as isize > rows.start as isize && first < rows.end as isize;
-    for (block, output) in output.chunks_mut(BLOCK).enumerate() {
-        let first = block * BLOCK;
-        let positions: [f32; BLOCK] =
-            std::array::from_fn(|row| taps.position((first + row) as f32));
-        let mut sums = [Vector::zero(simd); BLOCK];
-        for tap in taps.span.clone() {
-            let source = first as isize - tap as isize;
-            if overlaps(source) || overlaps(source + taps.rows as isize) || tap > taps.rows {
-                let input = &input[first + taps.window - tap..][..BLOCK];
-                for row in 0..BLOCK {
-                    sums[row] = sums[row]
-                        .add_product(line[tap].at(simd, positions[row]), input[row].load(simd));
-                }
-            }
-        }
-        for (cells, sum) in output.iter_mut().zip(sums) {
-            cells.store(cells.load(simd) - sum);
-        }
-    }
-}
-
-#[simd]
-fn match_strip<S: Simd>(
-    simd: S,
-    taps: &Taps,
-    line: &[Parabola],
-    input: &[Lanes],
-    first_row: f32,
-    output: &mut [Lanes],
-) {
-    let step = taps.position_step();
-    for (block, output) in output.chunks_mut(BLOCK).enumerate() {
-        let first = block * BLOCK;
-        let mut position = taps.position(first_row + (first + taps.span.start) as f32);
-        let mut sums = [Vector::zero(simd); BLOCK];
-        for tap in taps.span.clone() {
-            let input = &input[first + tap..][..BLOCK];
-            for row in 0..BLOCK {
-                let gain = line[tap].at(simd, position + row as f32 * step);
-                sums[row] = sums[row].add_product(gain.conj(), input[row].load(simd));
-            }
-            position += step;
-        }
-        for (cells, sum) in output.iter_mut().zip(sums) {
-            cells.store(cells.load(simd) + sum);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::simd::on_every_instruction_set;
-    use crate::testing::{self, distance, oracle};
-    use crate::waveform::Transform;
-
-    #[test]
-    fn propagation_and_demodulation_match_the_oracle() {
-        on_every_instruction_set(|| {
-            for case in oracle::cases() {
-                let profile = case.profile();
-                let mut branches = [Grid::default(), Grid::default()];
-                propagate(&profile, &case.paths(), &case.grid(&case.time_signal), &mut branches);
-                for (branch, expected) in branches.iter_mut().zip(&case.noiseless_branches) {
-                    Transform::new(&profile).demodulate(branch, 0..case.m);
-                    assert!(distance(branch, &case.grid(expected)) < 1e-5);
-                }
-            }
-        });
-    }
-
-    #[test]
-    fn parabolic_taps_cancel_the_exact_channel_and_match_as_its_adjoint() {
-        let profile = Profile { delay_bins: 45, doppler_bins: 21, ..Profile::paper() };
-        let (signal, other) = (testing::noise_grid(&profile, 1), testing::noise_grid(&profile, 2));
-        let mut taps = Taps::new(&profile, 2, profile.delay_window);
-        taps.set_paths(&profile, &testing::paths());
-        let mut clean = [Grid::default(), Grid::default()];
-        propagate(&profile, &testing::paths(), &signal, &mut clean);
-        let inner = |a: &Grid, b: &Grid| {
-            a.values().zip(b.values()).map(|(a, b)| a.conj() * b).sum::<Complex32>()
-        };
-        on_every_instruction_set(|| {
-            let (mut residual, mut matched) = (clean[1].clone(), Grid::new(45, 21));
-            Convolver::new(&taps).subtract(&taps, 1, &signal, 0..45, &mut residual);
-            assert!(distance(&residual, &Grid::new(45, 21)) < 3e-3);
-            Convolver::new(&taps).add_matched(&taps, 1, &other, 0..45, &mut matched);
-            assert!((inner(&matched, &signal) - inner(&other, &clean[1])).norm() < 0.05);
-        });
     }
 }

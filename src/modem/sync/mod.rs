@@ -4,6 +4,7 @@
 //! deeply its preamble has faded. Otherwise the preamble is searched for. Every decision rests on
 //! stretches that are fixed by earlier decisions, so the result does not depend on chunk sizes.
 
+mod balance;
 mod history;
 mod pilots;
 mod preamble;
@@ -14,7 +15,8 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use self::history::{Balance, Correction, History};
+use self::balance::Balance;
+use self::history::{Correction, History};
 use self::pilots::PilotCheck;
 use self::preamble::{BLOCK, Candidate, ChirpSearch, HOP, OffsetSearch};
 use self::sampler::Sampler;
@@ -195,7 +197,7 @@ impl Synchroniser {
         Some(level)
     }
 
-    fn examine(&mut self, Candidate { position, swapped }: Candidate) -> Option<Guess> {
+    fn examine(&mut self, Candidate { position, swapped, .. }: Candidate) -> Option<Guess> {
         let (before, length) = self.offsets.extent();
         let start = position - before as i64;
         self.read(start, length, None, swapped)?;
