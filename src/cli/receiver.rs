@@ -178,6 +178,8 @@ fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
             .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),
         (summary.streams_unfinished > 0)
             .then(|| "the end of a transmission never came, so more frames may be missing".into()),
+        (summary.frames_out_of_order > 0)
+            .then(|| format!("{} frames came again or out of order", summary.frames_out_of_order)),
         (summary.overruns > 0).then(|| match summary.lost_samples {
             0 => format!("{} overruns or gaps in the samples", summary.overruns),
             lost => format!("{} overruns or gaps lost at least {lost} samples", summary.overruns),

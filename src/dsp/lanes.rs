@@ -180,8 +180,8 @@ pub(crate) fn exp_negative<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     let octaves = x.max(-40.0) * std::f32::consts::LOG2_E;
     let shifted = octaves + ROUNDER;
     let rest = octaves - (shifted - ROUNDER);
-    let power = rest.mul_add(0.009_666_368, 0.055_921_976).mul_add(rest, 0.240_223_49);
-    let power = power.mul_add(rest, 0.693_121_03).mul_add(rest, 1.0);
+    let power = rest.mul_add(0.009_666_368, 0.055_921_976).mul_add(rest, 0.240_223_5);
+    let power = power.mul_add(rest, 0.693_121).mul_add(rest, 1.0);
     (power.bitcast::<i32x16<S>>() + (shifted.bitcast::<i32x16<S>>() << 23)).bitcast()
 }
 

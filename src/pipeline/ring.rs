@@ -70,7 +70,7 @@ impl Writer {
     /// Stores `samples`. If they do not fit it waits, or without `wait` leaves a gap in their place.
     /// Returns false once the reader has gone.
     pub fn write(&mut self, samples: &[Complex32], wait: bool) -> bool {
-        while !self.send_gap() || self.samples.vacant_len() < samples.len() {
+        while self.samples.vacant_len() < samples.len() || !self.send_gap() {
             if !wait {
                 self.mark_gap(Some(samples.len() as u64));
                 return self.wake();
@@ -81,6 +81,11 @@ impl Writer {
         }
         self.written += self.samples.push_slice(samples) as u64;
         self.wake()
+    }
+
+    /// Passes on a gap that no samples have followed.
+    pub fn finish(mut self) {
+        self.write(&[], true);
     }
 
     /// Notes missing samples. The reader learns of them with the next write.
@@ -173,9 +178,6 @@ mod tests {
         let ((mut writer, reader), sent) = (ring(25), crate::testing::noise(45, 1));
         assert!(sent.chunks(10).all(|piece| writer.write(piece, false)));
         drop(writer);
-        assert_eq!(
-            drain(reader),
-            ([&sent[..20], &sent[40..]].concat(), vec![(20, Some(10)), (20, Some(10))])
-        );
+        assert_eq!(drain(reader), ([&sent[..20], &sent[40..]].concat(), vec![(20, Some(20))]));
     }
 }

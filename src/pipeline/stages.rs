@@ -79,6 +79,7 @@ pub(super) fn read_source(
             }
             Reading::End => {
                 shared.cut_short.store(live, Ordering::Relaxed);
+                ring.finish();
                 return Ok(());
             }
         };

@@ -18,6 +18,8 @@ pub struct Summary {
     pub frames_missing: u64,
     /// Frames that a live receiver had no time for.
     pub frames_dropped: u64,
+    /// Frames that came with an earlier sequence number than the frame before.
+    pub frames_out_of_order: u64,
     /// Frames whose header was read.
     pub headers_good: u64,
     /// Streams whose last frame never came, though the input went on or ended of itself.
@@ -63,9 +65,12 @@ impl Summary {
         self.frames_failed + self.frames_missing + self.frames_dropped
     }
 
-    /// Whether something arrived, and nothing is known to be lacking.
+    /// Whether something arrived, and nothing is known to be lacking or out of place.
     pub fn is_complete(&self) -> bool {
-        self.frames_good > 0 && self.frames_lost() == 0 && self.streams_unfinished == 0
+        self.frames_good > 0
+            && self.frames_lost() == 0
+            && self.streams_unfinished == 0
+            && self.frames_out_of_order == 0
     }
 }
 

@@ -12,6 +12,10 @@ const SILENCE_DBFS: f64 = -60.0;
 /// An unclipped signal reaches the limits a thousand times less often than this.
 const CLIPPING_SHARE: f64 = 0.01;
 
+/// A sequence number up to this far back is an old frame again, as when a driver hands out a stale
+/// buffer, and not a wrap after a long outage.
+const STALE_FRAMES: u16 = 1 << 13;
+
 pub(crate) struct Tally {
     summary: Summary,
     pub times: StageTimes,
@@ -83,16 +87,22 @@ impl Tally {
     }
 
     fn follow(&mut self, header: &Header) {
-        let due = &mut self.due[usize::from(header.stream)];
-        // A number that has gone back, not ahead, belongs to a new run under the same identity.
-        let ahead = due
-            .map(|due| header.sequence.wrapping_sub(due))
-            .filter(|&ahead| !header.first && ahead <= u16::MAX / 2);
-        let skipped = ahead.unwrap_or(if header.first { 0 } else { header.sequence.max(1) });
-        self.summary.streams_unfinished += u64::from(due.is_some() && ahead.is_none());
-        self.summary.frames_missing +=
-            u64::from(skipped).saturating_sub(std::mem::take(&mut self.anonymous));
+        let (due, anonymous) =
+            (&mut self.due[usize::from(header.stream)], std::mem::take(&mut self.anonymous));
         self.summary.headers_good += 1;
+        let skipped = match *due {
+            _ if header.first => {
+                self.summary.streams_unfinished += u64::from(due.is_some());
+                0
+            }
+            Some(due) if (1..=STALE_FRAMES).contains(&due.wrapping_sub(header.sequence)) => {
+                self.summary.frames_out_of_order += 1;
+                return;
+            }
+            Some(due) => header.sequence.wrapping_sub(due),
+            None => header.sequence.max(1),
+        };
+        self.summary.frames_missing += u64::from(skipped).saturating_sub(anonymous);
         *due = (!header.last).then(|| header.sequence.wrapping_add(1));
     }
 
@@ -171,6 +181,8 @@ mod tests {
         assert_eq!(missing_and_unfinished(&[start, end]), (4, 0));
         assert_eq!(missing_and_unfinished(&[start, (0, 0, false, false), end]), (3, 0));
         assert_eq!(missing_and_unfinished(&[end]), (5, 0));
+        let (second, third) = ((1, 1, false, false), (1, 2, false, false));
+        assert_eq!(missing_and_unfinished(&[start, second, third, second, end]), (2, 0));
         assert_eq!(missing_and_unfinished(&[start, start]), (0, 2));
         assert_eq!(
             missing_and_unfinished(&[start, (2, 0, true, true), (1, 1, false, true)]),

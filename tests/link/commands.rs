@@ -57,10 +57,8 @@ fn frames_lost_at_the_start_middle_or_end_give_status_3() {
         cut[8 * FRAME_SAMPLES * frame..][..8 * FRAME_SAMPLES].fill(0);
         std::fs::write(folder.path().join("cut.cf32"), cut).unwrap();
         let (bytes, said) = run(&folder, "rx cut.cf32", 3);
-        assert_eq!(
-            bytes,
-            [&message[..360 * frame], message.get(360 * (frame + 1)..).unwrap_or(&[])].concat()
-        );
+        let after = message.get(360 * (frame + 1)..).unwrap_or(&[]);
+        assert!(bytes == [&message[..360 * frame], after].concat(), "frame {frame}: {said}");
         assert!(said.contains(remark), "{said}");
     }
 }

@@ -132,3 +132,14 @@ fn noise_dc_tones_and_bursts_hold_no_frame() {
         assert_eq!(silence.frames(Ep), [], "signal {index}");
     }
 }
+
+#[test]
+fn a_frame_survives_the_loss_of_its_last_pilots() {
+    for cut in [8, 16, 24, 40] {
+        let mut heard = Transmission::paper(40);
+        for frame in heard.samples[16..].chunks_exact_mut(FRAME_SAMPLES) {
+            frame[FRAME_SAMPLES - cut..].fill(Complex32::ZERO);
+        }
+        assert_eq!(heard.delivered(Ep).len(), 40, "{cut} samples");
+    }
+}

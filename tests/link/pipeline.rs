@@ -5,6 +5,7 @@ use otfs::io::{Reading, SampleSource, SourceInfo};
 use otfs::modem::Frame;
 use otfs::pipeline::{Event, ReceiveSettings, Summary, receive};
 use otfs::{Complex32, Error, Result};
+use std::time::Duration;
 
 use crate::support::{FRAME_SAMPLES, Transmission};
 
@@ -107,27 +108,39 @@ fn a_marked_gap_is_counted_and_moves_later_positions() {
     }
 }
 
-#[test]
-fn a_live_receiver_that_is_held_up_accounts_for_every_frame() {
-    let (heard, read) = (Transmission::paper(600), AtomicUsize::new(0));
-    let mut source = Memory::new(&heard.samples, &[16_384], &read);
+/// Receives live, with a caller that takes no event until well after the source has ended.
+fn held_up(frames: usize) -> Summary {
+    let (heard, read) = (Transmission::paper(frames), AtomicUsize::new(0));
+    let (mut source, mut held) = (Memory::new(&heard.samples, &[16_384], &read), false);
     source.info.live = true;
     let summary = receive(&mut source, &settings(2), &AtomicBool::new(false), |_| {
-        while read.load(Ordering::Relaxed) < heard.samples.len() {
-            std::thread::sleep(std::time::Duration::from_millis(1));
+        if !std::mem::replace(&mut held, true) {
+            while read.load(Ordering::Relaxed) < heard.samples.len() {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            std::thread::sleep(Duration::from_secs(2));
         }
         Ok(())
     });
-    let summary = summary.unwrap();
+    summary.unwrap()
+}
+
+#[test]
+fn a_live_receiver_that_is_held_up_drops_whole_frames_and_counts_them() {
+    let summary = held_up(240);
     assert!(
         summary.frames_dropped > 0 && summary.frames_good > 100 && !summary.is_complete(),
         "{summary:?}"
     );
+    assert_eq!((summary.frames_good + summary.frames_dropped, summary.overruns), (240, 0));
+}
+
+#[test]
+fn samples_beyond_a_live_receivers_ring_are_counted_as_lost() {
+    let summary = held_up(600);
     let unseen = 600 - summary.frames_good - summary.frames_dropped - summary.frames_failed;
-    assert!(
-        unseen.abs_diff(summary.lost_samples / FRAME_SAMPLES as u64) <= 1 + 2 * summary.overruns,
-        "{summary:?}"
-    );
+    let lost = summary.lost_samples / FRAME_SAMPLES as u64;
+    assert!(lost > 200 && unseen.abs_diff(lost) <= 1 + 2 * summary.overruns, "{summary:?}");
 }
 
 #[test]

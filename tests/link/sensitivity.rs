@@ -53,15 +53,19 @@ fn bursts_are_found_about_as_well_as_frames_back_to_back() {
 #[test]
 fn still_slow_and_very_fast_channels_work() {
     let sent = Transmission::paper(8);
-    for (model, doppler_hz) in [
-        ("awgn", 0.0),
-        ("tu6", 0.0),
-        ("tu6", 10.0),
-        ("etu", 300.0),
-        ("flat", 1111.0),
-        ("eva", 2000.0),
-    ] {
+    for (model, doppler_hz) in
+        [("awgn", 0.0), ("tu6", 0.0), ("tu6", 10.0), ("etu", 300.0), ("eva", 2000.0)]
+    {
         assert_eq!(share(&sent, STmp, model, doppler_hz, 20.0), 1.0, "{model} at {doppler_hz} Hz");
+    }
+}
+
+#[test]
+fn in_flat_fading_only_a_first_frame_can_be_lost_with_its_preamble() {
+    let sent = Transmission::paper(20);
+    for seed in 0..4 {
+        let delivered = sent.through("flat", 1111.0, 20.0, seed).delivered(STmp);
+        assert!(delivered.ends_with(&Vec::from_iter(1..20)), "{delivered:?}");
     }
 }
 

@@ -13,8 +13,9 @@ use crate::dsp::simd::vectorized;
 /// The Doppler limits on offer, in cycles per slot. The pilots' own limit is 0.5.
 const LIMITS: [f64; 13] =
     [0.002, 0.008, 0.016, 0.028, 0.042, 0.058, 0.076, 0.1, 0.13, 0.17, 0.22, 0.29, 0.37];
-/// Eigenvectors weaker than this share of the strongest are left to the noise.
-const WEAKEST_MODE: f64 = 1e-5;
+/// Eigenvectors with less than this share of the power are left to the noise. Interpolating with
+/// them would magnify a damaged pilot block enormously.
+const WEAKEST_MODE: f64 = 5e-5;
 /// The most samples of one tap in one segment of a frame.
 pub(super) const MOST_INSTANTS: usize = 64;
 /// The strongest taps, on which the limit is chosen.
@@ -40,7 +41,7 @@ impl Basis {
         let eigen =
             DMatrix::from_fn(instants, instants, |a, b| covariance(a as f64, b)).symmetric_eigen();
         let mut modes: Vec<usize> = (0..instants).collect();
-        modes.retain(|&mode| eigen.eigenvalues[mode] > WEAKEST_MODE * eigen.eigenvalues.max());
+        modes.retain(|&mode| eigen.eigenvalues[mode] > WEAKEST_MODE * instants as f64);
         modes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
         // Some dimensions must be left to measure the noise in.
         modes.truncate(instants - 2);

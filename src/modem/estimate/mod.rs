@@ -162,7 +162,13 @@ impl Estimator {
         }
         let allowance = NEGLIGIBLE * self.powers.noise;
         let droppable = |powers: &mut dyn Iterator<Item = &f32>| {
-            powers.scan(0.0, |sum, power| Some(*sum += power).filter(|()| *sum < allowance)).count()
+            let mut sum = 0.0;
+            powers
+                .take_while(|&power| {
+                    sum += power;
+                    sum < allowance
+                })
+                .count()
         };
         let end = (self.tap_powers.len() - droppable(&mut self.tap_powers.iter().rev())).max(1);
         taps.span = droppable(&mut self.tap_powers[..end - 1].iter())..end;

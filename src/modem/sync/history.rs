@@ -17,7 +17,7 @@ const GROUP: usize = 4 * LANES;
 /// A part this far above the peak that one group in eight reaches is a spike, and is blanked.
 const SPIKE_RATIO: f32 = 8.0;
 /// The ratio of amplitudes within one stretch that the search copes with.
-const DYNAMIC_RANGE: f32 = 300.0;
+const DYNAMIC_RANGE: f32 = 16.0;
 /// A level below this is taken as silence; its reciprocal would not be finite.
 const SILENCE: f32 = 1e-36;
 
@@ -100,8 +100,8 @@ impl History {
         Moments { level, ..vectorized!(simd => scale(simd, input, 1.0 / level, output)) }
     }
 
-    /// The level of the quiet part of the last stretch, if the rest is so loud that its rounding
-    /// errors could hide a signal there.
+    /// The level of the quiet part of the last stretch, if the rest is so loud that it
+    /// could hide a signal there.
     pub fn drowned_level(&mut self, level: f32) -> Option<f32> {
         self.peaks.retain(|&peak| peak > 0.0);
         Some(peak_reached_by(&mut self.peaks, 7)).filter(|quiet| *quiet < level / DYNAMIC_RANGE)

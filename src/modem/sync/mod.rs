@@ -95,6 +95,8 @@ pub(crate) struct Synchroniser {
     search_position: i64,
     candidates: Vec<Candidate>,
     guess: Option<Guess>,
+    /// The end of the last frame.
+    occupied_until: i64,
     balance: Balance,
 }
 
@@ -115,6 +117,7 @@ impl Synchroniser {
             search_position: -HEAD_START,
             candidates: Vec::with_capacity(HOP),
             guess: None,
+            occupied_until: i64::MIN,
             balance: Balance::default(),
         }
     }
@@ -228,7 +231,9 @@ impl Synchroniser {
             guess.radians_per_sample,
             &mut self.pilots.branches,
         );
-        let fix = self.pilots.check(&layout.pilot_blocks)?;
+        let suspect =
+            guess.predicted || guess.position + (self.margin as i64) < self.occupied_until;
+        let fix = self.pilots.check(&layout.pilot_blocks, suspect)?;
         let rough = merge(&guess, fix.carrier)?;
         let slot = 2.0 * layout.profile.delay_bins as f64;
         let exact = guess.radians_per_sample + fix.radians_per_slot / slot;
@@ -255,7 +260,7 @@ impl Synchroniser {
         self.search_position =
             (position + preamble as i64).max(self.search_position - HOP as i64 + 1);
         self.candidates.clear();
-        self.balance = balance;
+        (self.balance, self.occupied_until) = (balance, next);
         Some(())
     }
 }

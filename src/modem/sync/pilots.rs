@@ -24,6 +24,8 @@ const LEAST_AGREEMENT: f32 = 0.5;
 /// each slot has at its best, and owe its coherence to more than this many pairs of slots.
 const LEAST_SHARE: f32 = 0.18;
 const LEAST_SLOT_PAIRS: f32 = 2.2;
+/// The share where such a near miss is likely. A true frame below it is still found by its preamble.
+const SUSPECT_SHARE: f32 = 0.36;
 
 /// A confirmed frame. Times are in samples from the path that it was looked for at.
 pub(super) struct Fix {
@@ -69,7 +71,8 @@ impl PilotCheck {
         }
     }
 
-    pub fn check(&mut self, pilots: &Grid) -> Option<Fix> {
+    /// `suspect` says that a frame may be close by, a whole number of slots away.
+    pub fn check(&mut self, pilots: &Grid, suspect: bool) -> Option<Fix> {
         let (received, lags) = (&self.branches[0], self.coherence.len());
         let (blocks, length) = (pilots.columns() as f32, pilots.rows() as f32);
         let noise =
@@ -80,7 +83,7 @@ impl PilotCheck {
         }
         let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
         let strength = self.coherence[peak].norm();
-        if !self.stands_out(strength) {
+        if !self.stands_out(strength, if suspect { SUSPECT_SHARE } else { LEAST_SHARE }) {
             return None;
         }
         self.correlate(pilots, 0, peak);
@@ -115,12 +118,12 @@ impl PilotCheck {
 
     /// Bursts and tones correlate by chance more than steady noise of their power would, so a
     /// coherence is judged against the correlations at all delays, slot by slot.
-    fn stands_out(&self, strength: f32) -> bool {
+    fn stands_out(&self, strength: f32, least_share: f32) -> bool {
         let powers =
             || self.each_slot(|slots, lane| slots.total.0[lane] / self.coherence.len() as f32);
         let chance = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum::<f32>().sqrt();
         let best: f32 = self.each_slot(|slots, lane| slots.highest.0[lane]).sum();
-        strength > CONFIRMATION * chance && strength > LEAST_SHARE * best
+        strength > CONFIRMATION * chance && strength > least_share * best
     }
 
     /// For the delay last correlated: the phase step from the early to the late half of a block,
