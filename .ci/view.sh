@@ -32,6 +32,7 @@ if [ -d "$recordings" ]; then
     expect 'No frame of this profile' V16-beacon-NB-IoT-uplink.sigmf-meta
     expect 'No frame of this profile' lte-rtlsdr-1920k.cu8
     expect 'No OTFS frame' wifi-usrp-20M.cs16 --rate 20M
+    expect 'No OTFS frame' lte-rtlsdr-1920k.cu8 --profile narrow
 else
     echo "skipped: there are no off-air recordings in $recordings" >&2
 fi
