@@ -64,7 +64,7 @@ class Bench:
         return Recording(f"otfs `{scheme}`, `{detector}`", path, 2 * SYMBOL_RATE_HZ, size, receiver)
 
     def theirs(self, modulation: str, fec: str, size: int) -> list[Recording]:
-        recordings = []
+        recordings: list[Recording] = []
         for carriers in SUBCARRIERS:
             for length in FRAME_BYTES:
                 path, frames = self.folder / f"ofdm-{len(recordings)}.cf32", size // length

@@ -51,7 +51,7 @@ class Interoperation(unittest.TestCase):
         for name, flags in [
             ("a.sigmf-meta", "--freq 2.45G"),
             ("b.sigmf", "--format cs16"),
-            ("c.sigmf-meta", "--format cs8 --rate 10M --offset 2M --gap-ms 3"),
+            ("c.sigmf-meta", "--format cs8 --rate 10M --offset 2M --gap-ms 1"),
         ]:
             otfs(f"tx --out {name} {flags}", MESSAGE)
             recording = validated(name)
