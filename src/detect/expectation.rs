@@ -103,25 +103,25 @@ impl Detector for ExpectationPropagation {
     }
 }
 
-/// Equalised symbols for people to look at, whichever detector does the real work.
-pub(crate) struct SymbolViewer {
+/// Equalised symbols for the header and for people to look at, whichever detector reads the payload.
+pub(crate) struct LinearSymbols {
     detector: ExpectationPropagation,
     unused: SoftBits,
 }
 
-impl SymbolViewer {
+impl LinearSymbols {
     pub fn new(profile: &Profile) -> Self {
         let detector =
             ExpectationPropagation::new(&DetectorSettings::new(DetectorKind::Lmmse), profile, 2);
         Self { detector, unused: SoftBits::new(profile) }
     }
 
-    /// Fills `symbols`, which has the data rows only, with unbiased LMMSE estimates.
+    /// Fills the data rows of `symbols` with unbiased LMMSE estimates.
     pub fn equalise(&mut self, observation: &Observation, symbols: &mut Grid) {
         self.detector.start(observation, Modulation::Qpsk);
         self.detector.round(observation, None, &mut self.unused);
         let ExpectationPropagation { evidence, precision, .. } = &self.detector;
-        symbols.clear_rows(0..symbols.rows());
-        symbols.blend(&evidence.slope, symbols.rows(), (0.0, 0.5 / precision));
+        symbols.clear_rows(0..observation.data_rows());
+        symbols.blend(&evidence.slope, observation.data_rows(), (0.0, 0.5 / precision));
     }
 }

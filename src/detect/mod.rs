@@ -15,7 +15,7 @@ mod tests;
 mod whiten;
 
 pub(crate) use denoise::symbol_means;
-pub(crate) use expectation::SymbolViewer;
+pub(crate) use expectation::LinearSymbols;
 pub use observation::Observation;
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
 pub use soft_bits::SoftBits;

@@ -10,7 +10,7 @@ use super::mapping::{self, CHECK_BYTES};
 use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
 use crate::Result;
 use crate::channel::Convolver;
-use crate::detect::{Detector, Observation, SoftBits, SymbolViewer, symbol_means};
+use crate::detect::{Detector, LinearSymbols, Observation, SoftBits, symbol_means};
 use crate::fec::PayloadDecoder;
 
 use crate::waveform::{Grid, Modulation, Transform};
@@ -21,7 +21,7 @@ pub(crate) struct FrameDecoder {
     detector: Box<dyn Detector>,
     /// One for each scheme that has been met.
     decoders: Vec<Option<PayloadDecoder>>,
-    viewer: Option<SymbolViewer>,
+    linear: LinearSymbols,
     transform: Transform,
     convolver: Convolver,
     observation: Observation,
@@ -45,7 +45,7 @@ impl FrameDecoder {
             estimator: Estimator::new(layout),
             detector,
             decoders: Scheme::ALL.iter().map(|_| None).collect(),
-            viewer: None,
+            linear: LinearSymbols::new(profile),
             transform: Transform::new(profile),
             convolver: Convolver::new(&observation.taps),
             observation,
@@ -115,8 +115,9 @@ impl FrameDecoder {
         }
     }
 
-    /// The header is so sturdy that a matched filter, with the data as noise, loses little.
-    fn read_header(&mut self) -> std::result::Result<Header, HeaderFault> {
+    /// The header is so sturdy that a matched filter, with the data as noise, nearly always does.
+    /// Only if that fails is the whole frame equalised for it.
+    fn detect_header(&mut self) -> std::result::Result<Header, HeaderFault> {
         let (Observation { branches, taps, .. }, rows) =
             (&mut self.observation, self.layout.header_rows.clone());
         self.scratch.clear_rows(0..self.signal.rows());
@@ -124,7 +125,22 @@ impl FrameDecoder {
             self.convolver.add_matched(taps, index, branch, rows.clone(), &mut self.scratch);
         }
         self.transform.demodulate(&mut self.scratch, rows.clone());
-        let header = Header::parse(&mapping::read_header(rows.clone(), &self.scratch))?;
+        let header = Header::parse(&mapping::read_header(rows.clone(), &self.scratch));
+        if header != Err(HeaderFault::Damaged) {
+            return header;
+        }
+        self.observation.set_data_rows(rows.end);
+        self.linear.equalise(&self.observation, &mut self.scratch);
+        self.observation.set_data_rows(rows.start);
+        self.scratch.clear_rows(0..rows.start);
+        Header::parse(&mapping::read_header(rows, &self.scratch))
+    }
+
+    /// Reads the header, and takes its echoes out of the observation.
+    fn read_header(&mut self) -> std::result::Result<Header, HeaderFault> {
+        let header = self.detect_header()?;
+        let (Observation { branches, taps, .. }, rows) =
+            (&mut self.observation, self.layout.header_rows.clone());
         if usize::from(header.length) > self.layout.payload_map(header.scheme).capacity() {
             return Err(HeaderFault::Damaged);
         }
@@ -207,9 +223,7 @@ impl FrameDecoder {
             detail.symbols = Grid::new(self.layout.data_rows, profile.doppler_bins);
             detail.impulse_response = Grid::new(2 * profile.delay_window, profile.doppler_bins);
         }
-        self.viewer
-            .get_or_insert_with(|| SymbolViewer::new(profile))
-            .equalise(&self.observation, &mut detail.symbols);
+        self.linear.equalise(&self.observation, &mut detail.symbols);
         for slot in 0..profile.doppler_bins {
             for delay in 0..2 * profile.delay_window {
                 let tap = self.observation.tap(delay % 2, delay / 2, profile.delay_bins / 2, slot);

@@ -11,13 +11,14 @@ const LEAST_GAIN: f32 = 0.005;
 const MOST_STALLS: usize = 3;
 
 /// How hard to try. A live receiver lowers it when it falls behind.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Effort {
     /// One round of the detector.
     Least,
     /// The detector's own number of rounds, with the decoder's feedback.
     Plain,
     /// Further rounds while they help, with the channel estimated again from the data.
+    #[default]
     Full,
 }
 

@@ -5,13 +5,15 @@
 //! then drops whole frames and says so.
 
 mod byte_stream;
+mod job;
+mod live;
 mod loopback;
 mod receive;
 mod ring;
-mod stages;
 mod summary;
 mod tally;
 mod transmit;
+mod turns;
 
 pub use byte_stream::ByteStream;
 pub use loopback::Loopback;

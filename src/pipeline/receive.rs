@@ -2,28 +2,27 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
-use num_complex::Complex32;
 
-use super::stages::{self, Dealer, Item, Job, Numbered, PIECE, Shared};
+use super::job::{Circuit, Item, Job, Numbered, Shared};
+use super::live::{self, Dealer};
 use super::tally::Tally;
+use super::turns::{self, Front};
 use super::{Summary, join, ring, spawn};
 use crate::detect::DetectorSettings;
 use crate::error::within;
-use crate::io::{Reading, SampleSource};
-use crate::modem::{
-    self, DetailSchedule, Effort, Frame, FrameDecoder, Layout, StageTimes, SyncedFrame,
-    Synchroniser,
-};
+use crate::io::SampleSource;
+use crate::modem::{DetailSchedule, Frame, FrameDecoder, Layout, SyncedFrame, Synchroniser};
 use crate::waveform::Profile;
 use crate::{Error, Result};
 
 pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 const MOST_THREADS: usize = 256;
-/// The ring for a source that can wait, and the bounds of the half second held for a live one.
-const PATIENT_RING: usize = 8 * PIECE;
+/// The bounds, in samples, of the half second that is held for a live source.
 const LIVE_RING: (usize, usize) = (1 << 21, 1 << 22);
 /// Samples' worth of frames in flight, so that one hard frame does not leave other workers idle.
 const SAMPLES_IN_FLIGHT: usize = 1 << 18;
@@ -36,7 +35,7 @@ pub struct ReceiveSettings {
     pub profile: Profile,
     /// The detector that each worker runs.
     pub detector: DetectorSettings,
-    /// Workers, up to 256. With one, a source that can wait is handled wholly on the caller's thread.
+    /// Workers, up to 256.
     pub threads: usize,
     /// Every so many frames, and any after a pause of as many, get their [`Frame::detail`], unless
     /// a live receiver is behind. 0 is never.
@@ -99,25 +98,45 @@ pub fn receive(
             "the source runs at {found_hz} S/s and the profile at {wanted_hz}; put an io::Downconverter between them"
         )));
     }
-    let shared = Shared::default();
-    let mut sink = Sink {
-        tally: Tally::new(source.info(), settings),
-        shared: &shared,
-        on_event: &mut on_event,
-        reported: Instant::now(),
-    };
-    if settings.threads == 1 && !source.info().live {
-        on_this_thread(source, settings, stop, &mut sink)?;
-    } else {
-        on_threads(source, settings, stop, &mut sink)?;
+    let (layout, live, shared) =
+        (Layout::new(&settings.profile)?, source.info().live, Shared::new(stop));
+    let decoder = |_| FrameDecoder::new(&layout, settings.detector.build(&settings.profile, 2)?);
+    let jobs = (SAMPLES_IN_FLIGHT / layout.frame_samples()).max(2 * settings.threads);
+    let (free, done) = (bounded(jobs), bounded(2 * jobs));
+    for _ in 0..jobs {
+        let synced = if live { SyncedFrame::new(&layout) } else { SyncedFrame::default() };
+        free.0
+            .send(Box::new(Job { synced, ..Job::default() }))
+            .expect("the channel has room for every job");
     }
-    Ok(sink.tally.finish(*shared.intake(), shared.cut_short.load(Ordering::Relaxed)))
+    let tally = Tally::new(source.info(), settings);
+    let parts = Parts {
+        decoders: (0..settings.threads).map(decoder).collect::<Result<_>>()?,
+        details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
+        layout,
+        circuit: Circuit { free: free.1, done: done.0 },
+        shared: &shared,
+    };
+    let mut sink =
+        Sink { tally, shared: &shared, on_event: &mut on_event, reported: Instant::now() };
+    std::thread::scope(|scope| {
+        let threads = if live {
+            start_live(scope, source, parts)
+        } else {
+            start_in_turns(scope, source, parts)
+        };
+        let delivered = threads.and_then(|threads| sink.reorder(done.1, free.0).map(|()| threads));
+        shared.abandoned.store(true, Ordering::Relaxed);
+        delivered?.into_iter().try_for_each(join)
+    })?;
+    let intake = *shared.intake();
+    Ok(sink.tally.finish(intake, shared.cut_short.load(Ordering::Relaxed)))
 }
 
 /// Counts events and passes them on.
 struct Sink<'a> {
     tally: Tally,
-    shared: &'a Shared,
+    shared: &'a Shared<'a>,
     on_event: &'a mut dyn FnMut(Event<'_>) -> Result<()>,
     reported: Instant,
 }
@@ -169,94 +188,47 @@ impl Sink<'_> {
     }
 }
 
-fn on_this_thread(
-    source: &mut dyn SampleSource,
-    settings: &ReceiveSettings,
-    stop: &AtomicBool,
-    sink: &mut Sink<'_>,
-) -> Result<()> {
-    let mut receiver = modem::Receiver::with_detector(
-        &settings.profile,
-        settings.detector.build(&settings.profile, 2)?,
-    )?;
-    receiver.set_detail_every(settings.detail_every);
-    let mut samples = vec![Complex32::ZERO; PIECE];
-    while !stop.load(Ordering::Relaxed) {
-        let (reading, mut outcome) = (source.read(&mut samples)?, Ok(()));
-        let on_frame = |frame: &Frame| {
-            if outcome.is_ok() {
-                outcome = sink.emit(Event::Frame(frame));
-            }
-        };
-        match reading {
-            Reading::Samples(count) => {
-                receiver.process(&samples[..count], on_frame);
-                let mut intake = sink.shared.intake();
-                (intake.samples, intake.levels) = (intake.samples + count as u64, source.levels());
-            }
-            Reading::Gap { lost_samples } => {
-                let start_sample = receiver.skip(lost_samples.unwrap_or(0), on_frame);
-                outcome =
-                    outcome.and_then(|()| sink.emit(Event::Overrun { start_sample, lost_samples }));
-            }
-            Reading::End => receiver.finish(on_frame),
-        }
-        outcome?;
-        sink.tally.times = receiver.times();
-        if reading == Reading::End {
-            return Ok(());
-        }
-        sink.report_progress()?;
-    }
-    sink.shared.cut_short.store(true, Ordering::Relaxed);
-    Ok(())
+/// Everything but the source.
+struct Parts<'a> {
+    layout: Arc<Layout>,
+    decoders: Vec<FrameDecoder>,
+    details: DetailSchedule,
+    circuit: Circuit,
+    shared: &'a Shared<'a>,
 }
 
-fn on_threads(
-    source: &mut dyn SampleSource,
-    settings: &ReceiveSettings,
-    stop: &AtomicBool,
-    sink: &mut Sink<'_>,
-) -> Result<()> {
-    let (profile, live, shared) = (&settings.profile, source.info().live, sink.shared);
-    let layout = Layout::new(profile)?;
-    let jobs = (SAMPLES_IN_FLIGHT / layout.frame_samples()).max(2 * settings.threads);
-    let (free, work, done) = (bounded(jobs), bounded(jobs), bounded(2 * jobs));
-    for _ in 0..jobs {
-        let synced = SyncedFrame::new(&layout);
-        let job = Job {
-            synced,
-            frame: Frame::default(),
-            times: StageTimes::default(),
-            effort: Effort::Full,
-            detailed: false,
-        };
-        free.0.send(Box::new(job)).expect("the channel has room for every job");
-    }
-    let half_second = (profile.sample_rate_hz() as usize / 2).clamp(LIVE_RING.0, LIVE_RING.1);
-    let (writer, reader) = ring::ring(if live { half_second } else { PATIENT_RING });
-    let dealer = Dealer {
-        synchroniser: Synchroniser::new(&layout),
-        found: SyncedFrame::new(&layout),
-        ring: reader,
-        free: free.1,
-        work: work.0,
-        done: done.0,
-        shared,
-        live,
-        details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
-        items: 0,
+type Threads<'scope> = Vec<ScopedJoinHandle<'scope, Result<()>>>;
+
+fn start_in_turns<'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    source: &'scope mut dyn SampleSource,
+    parts: Parts<'scope>,
+) -> Result<Threads<'scope>> {
+    let Parts { layout, decoders, details, circuit, shared } = parts;
+    let front = Arc::new(Mutex::new(Front::new(source, Synchroniser::new(&layout), details)));
+    let start = |decoder| {
+        let (front, synced, circuit) =
+            (Arc::clone(&front), SyncedFrame::new(&layout), circuit.clone());
+        spawn(scope, "worker", move || turns::work(&front, decoder, synced, &circuit, shared))
     };
-    std::thread::scope(|scope| {
-        for _ in 0..settings.threads {
-            let decoder = FrameDecoder::new(&layout, settings.detector.build(profile, 2)?)?;
-            let (jobs, done) = (work.1.clone(), dealer.done.clone());
-            spawn(scope, "worker", move || stages::work(decoder, &jobs, &done))?;
-        }
-        spawn(scope, "sync", move || dealer.run())?;
-        let reading = spawn(scope, "source", || stages::read_source(source, writer, shared, stop))?;
-        let delivered = sink.reorder(done.1, free.0);
-        shared.abandoned.store(true, Ordering::Relaxed);
-        delivered.and(join(reading))
-    })
+    decoders.into_iter().map(start).collect()
+}
+
+fn start_live<'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    source: &'scope mut dyn SampleSource,
+    parts: Parts<'scope>,
+) -> Result<Threads<'scope>> {
+    let Parts { layout, decoders, details, circuit, shared } = parts;
+    let (work, jobs) = bounded(circuit.free.len());
+    for decoder in decoders {
+        let (jobs, done) = (jobs.clone(), circuit.done.clone());
+        spawn(scope, "worker", move || live::work(decoder, &jobs, &done))?;
+    }
+    let half_second = layout.profile.sample_rate_hz() as usize / 2;
+    let (writer, ring) = ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1));
+    let (synchroniser, found) = (Synchroniser::new(&layout), SyncedFrame::new(&layout));
+    let dealer = Dealer { synchroniser, found, ring, work, circuit, shared, details, items: 0 };
+    spawn(scope, "sync", move || dealer.run())?;
+    Ok(vec![spawn(scope, "source", move || live::read_source(source, writer, shared))?])
 }

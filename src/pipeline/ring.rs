@@ -1,11 +1,11 @@
-//! The lock-free ring of samples between the source and the synchroniser, with its gaps.
+//! The lock-free ring of samples between a live source and the synchroniser, with its gaps.
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
-/// Gaps that can wait in the ring; further ones are merged.
+/// Gaps that can wait in the ring. With no room for another, samples are dropped until there is.
 const MOST_GAPS: usize = 64;
 
 /// Samples that are missing from the stream.
@@ -19,9 +19,8 @@ pub(super) struct Gap {
 pub(super) struct Writer {
     samples: HeapProd<Complex32>,
     gaps: Sender<Gap>,
-    /// Each side sleeps on a channel of one token, which also shows when the other has gone.
+    /// The reader sleeps on a channel of one token, which also shows when the writer has gone.
     wake_reader: Sender<()>,
-    woken: Receiver<()>,
     written: u64,
     unsent_gap: Option<Gap>,
 }
@@ -29,7 +28,6 @@ pub(super) struct Writer {
 pub(super) struct Reader {
     samples: HeapCons<Complex32>,
     gaps: Receiver<Gap>,
-    wake_writer: Sender<()>,
     woken: Receiver<()>,
     taken: u64,
     next_gap: Option<Gap>,
@@ -45,47 +43,28 @@ pub(super) enum Taken {
 
 pub(super) fn ring(capacity: usize) -> (Writer, Reader) {
     let (producer, consumer) = HeapRb::new(capacity).split();
-    let (gaps, to_reader, to_writer) = (bounded(MOST_GAPS), bounded(1), bounded(1));
+    let (gaps, token) = (bounded(MOST_GAPS), bounded(1));
     (
         Writer {
             samples: producer,
             gaps: gaps.0,
-            wake_reader: to_reader.0,
-            woken: to_writer.1,
+            wake_reader: token.0,
             written: 0,
             unsent_gap: None,
         },
-        Reader {
-            samples: consumer,
-            gaps: gaps.1,
-            wake_writer: to_writer.0,
-            woken: to_reader.1,
-            taken: 0,
-            next_gap: None,
-        },
+        Reader { samples: consumer, gaps: gaps.1, woken: token.1, taken: 0, next_gap: None },
     )
 }
 
 impl Writer {
-    /// Stores `samples`. If they do not fit it waits, or without `wait` leaves a gap in their place.
-    /// Returns false once the reader has gone.
-    pub fn write(&mut self, samples: &[Complex32], wait: bool) -> bool {
-        while self.samples.vacant_len() < samples.len() || !self.send_gap() {
-            if !wait {
-                self.mark_gap(Some(samples.len() as u64));
-                return self.wake();
-            }
-            if self.woken.recv().is_err() {
-                return false;
-            }
+    /// Stores `samples`, or leaves a gap in their place if they do not fit. It never waits.
+    pub fn write(&mut self, samples: &[Complex32]) {
+        if self.samples.vacant_len() >= samples.len() && self.send_gap() {
+            self.written += self.samples.push_slice(samples) as u64;
+        } else {
+            self.mark_gap(Some(samples.len() as u64));
         }
-        self.written += self.samples.push_slice(samples) as u64;
-        self.wake()
-    }
-
-    /// Passes on a gap that no samples have followed.
-    pub fn finish(mut self) {
-        self.write(&[], true);
+        let _ = self.wake_reader.try_send(());
     }
 
     /// Notes missing samples. The reader learns of them with the next write.
@@ -99,9 +78,14 @@ impl Writer {
         self.unsent_gap = self.unsent_gap.filter(|&gap| self.gaps.try_send(gap).is_err());
         self.unsent_gap.is_none()
     }
+}
 
-    fn wake(&self) -> bool {
-        !self.wake_reader.try_send(()).is_err_and(|error| error.is_disconnected())
+impl Drop for Writer {
+    /// Passes on a gap that no samples have followed.
+    fn drop(&mut self) {
+        if let Some(gap) = self.unsent_gap {
+            let _ = self.gaps.send(gap);
+        }
     }
 }
 
@@ -123,16 +107,12 @@ impl Reader {
                 let count = count.min(run.len());
                 use_samples(&run[..count]);
                 self.taken += self.samples.skip(count) as u64;
-                // Waking the writer for every piece would cost more than the pieces do.
-                if self.fill() < 0.5 {
-                    let _ = self.wake_writer.try_send(());
-                }
                 return Taken::Samples;
             }
             if ended {
                 return Taken::End;
             }
-            let _ = self.wake_writer.try_send(());
+
             ended = self.woken.recv().is_err();
         }
     }
@@ -159,24 +139,24 @@ mod tests {
     }
 
     #[test]
-    fn a_writer_that_waits_loses_nothing_and_gaps_keep_their_place() {
-        let ((mut writer, reader), sent) = (ring(1024), crate::testing::noise(3000, 1));
+    fn samples_and_gaps_keep_their_order_between_threads() {
+        let ((mut writer, reader), sent) = (ring(3000), crate::testing::noise(3000, 1));
         let reading = std::thread::spawn(|| drain(reader));
-        for piece in sent.chunks(3) {
+        for piece in sent.chunks(50) {
             writer.mark_gap(None);
-            assert!(writer.write(piece, true));
+            writer.write(piece);
         }
         drop(writer);
         assert_eq!(
             reading.join().unwrap(),
-            (sent, (0..1000).map(|piece| (3 * piece, None)).collect())
+            (sent, (0..60).map(|piece| (50 * piece, None)).collect())
         );
     }
 
     #[test]
-    fn a_writer_that_cannot_wait_counts_what_it_drops() {
+    fn what_does_not_fit_is_counted() {
         let ((mut writer, reader), sent) = (ring(25), crate::testing::noise(45, 1));
-        assert!(sent.chunks(10).all(|piece| writer.write(piece, false)));
+        sent.chunks(10).for_each(|piece| writer.write(piece));
         drop(writer);
         assert_eq!(drain(reader), ([&sent[..20], &sent[40..]].concat(), vec![(20, Some(20))]));
     }

@@ -118,3 +118,12 @@ fn measurements_match_what_the_channel_was_told() {
     assert!((mean(|frame| frame.doppler_spread_hz) / 707.0 - 1.0).abs() < 0.12);
     assert!((mean(|frame| frame.delay_spread_s) / 1.06e-6 - 1.0).abs() < 0.12);
 }
+
+#[test]
+fn a_channel_that_smears_the_header_for_a_matched_filter_still_delivers() {
+    let mut heard = Transmission::paper(10);
+    // Eight equal echoes leave a matched filter 6 dB more interference than signal.
+    heard.samples =
+        heard.samples.windows(15).map(|echoes| echoes.iter().step_by(2).sum()).collect();
+    assert_eq!(heard.delivered(Ep).len(), 10);
+}

@@ -37,7 +37,7 @@ pub(super) fn trailing_symbols(layout: &Layout) -> usize {
 }
 
 /// One frame after the matched filter, without its cyclic prefix.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct SyncedFrame {
     pub(super) branches: [Grid; 2],
     /// The last period of each pilot block, that of the cyclic prefix first.
@@ -270,8 +270,10 @@ fn merge(guess: &Guess, residual: Carrier) -> Option<Carrier> {
     let variance = guess.rough.variance * CARRIER_FORGETTING;
     let change =
         guess.radians_per_sample + residual.radians_per_sample - guess.rough.radians_per_sample;
-    if guess.predicted && change.powi(2) > CARRIER_JUMP.powi(2) * (variance + residual.variance) {
-        return None;
+    if change.powi(2) > CARRIER_JUMP.powi(2) * (variance + residual.variance) {
+        // Two paths can mislead the preamble, by meeting one chirp each; the pilots cannot be so misled.
+        let radians_per_sample = guess.rough.radians_per_sample + change;
+        return (!guess.predicted).then_some(Carrier { radians_per_sample, ..residual });
     }
     let weight = variance / (variance + residual.variance);
     Some(Carrier {

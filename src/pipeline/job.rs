@@ -1,0 +1,107 @@
+//! What the receiver's threads pass to each other.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+use num_complex::Complex32;
+
+use crate::Result;
+use crate::io::{Levels, Reading, SampleSource};
+use crate::modem::{Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser};
+
+/// Samples per read: few system calls, and still within the second cache.
+pub(super) const PIECE: usize = 1 << 14;
+
+/// What the source and the synchroniser have got through so far.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Intake {
+    pub samples: u64,
+    pub levels: Levels,
+    pub sync_time: Duration,
+}
+
+pub(super) struct Shared<'a> {
+    intake: Mutex<Intake>,
+    stop: &'a AtomicBool,
+    /// The stream was cut off by the clock or by the user, so its last frame may be too.
+    pub cut_short: AtomicBool,
+    /// Nobody takes events any more, which a source without frames would never find out.
+    pub abandoned: AtomicBool,
+}
+
+impl<'a> Shared<'a> {
+    pub fn new(stop: &'a AtomicBool) -> Self {
+        Self {
+            intake: Mutex::default(),
+            stop,
+            cut_short: AtomicBool::default(),
+            abandoned: AtomicBool::default(),
+        }
+    }
+
+    pub fn intake(&self) -> MutexGuard<'_, Intake> {
+        self.intake.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Reads and counts samples, or gives `None` if the run is to stop.
+    pub fn read(
+        &self,
+        source: &mut dyn SampleSource,
+        samples: &mut [Complex32],
+    ) -> Result<Option<Reading>> {
+        if self.stop.load(Ordering::Relaxed) || self.abandoned.load(Ordering::Relaxed) {
+            self.cut_short.store(true, Ordering::Relaxed);
+            return Ok(None);
+        }
+        let reading = source.read(samples)?;
+        if let Reading::Samples(count) = reading {
+            let mut intake = self.intake();
+            (intake.samples, intake.levels) = (intake.samples + count as u64, source.levels());
+        }
+        Ok(Some(reading))
+    }
+
+    /// [`Synchroniser::next`], timed.
+    pub fn synchronise(&self, synchroniser: &mut Synchroniser, frame: &mut SyncedFrame) -> bool {
+        let started = Instant::now();
+        let found = synchroniser.next(frame);
+        self.intake().sync_time += started.elapsed();
+        found
+    }
+}
+
+/// A frame on its way to the caller. Jobs go round, so that none is allocated.
+#[derive(Default)]
+pub(super) struct Job {
+    /// Empty where the worker that finds a frame also decodes it.
+    pub synced: SyncedFrame,
+    pub frame: Frame,
+    pub times: StageTimes,
+    pub effort: Effort,
+    pub detailed: bool,
+}
+
+impl Job {
+    pub fn decode(&mut self, decoder: &mut FrameDecoder, own: Option<&SyncedFrame>) {
+        decoder.decode(own.unwrap_or(&self.synced), self.effort, self.detailed, &mut self.frame);
+        self.times = std::mem::take(&mut decoder.times);
+    }
+}
+
+pub(super) enum Item {
+    Frame(Box<Job>),
+    Dropped { start_sample: u64 },
+    Gap { start_sample: u64, lost_samples: Option<u64> },
+}
+
+/// An item and its place in the order of arrival.
+pub(super) type Numbered<T> = (usize, T);
+
+/// The way to the caller's thread and back.
+#[derive(Clone)]
+pub(super) struct Circuit {
+    pub free: Receiver<Box<Job>>,
+    pub done: Sender<Numbered<Item>>,
+}
