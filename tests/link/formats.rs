@@ -121,3 +121,16 @@ fn nothing_is_allocated_once_a_link_is_running() {
         0
     );
 }
+
+#[test]
+fn the_frames_asked_for_show_their_channel_and_symbols() {
+    let (mut receiver, mut details) = (Receiver::new(&Profile::paper()).unwrap(), Vec::new());
+    receiver.set_detail_every(2);
+    receiver
+        .process(&Transmission::paper(3).samples, |frame| details.push(frame.detail().cloned()));
+    assert_eq!(Vec::from_iter(details.iter().map(Option::is_some)), [true, false, true]);
+    let detail = details.pop().flatten().unwrap();
+    assert_eq!((detail.symbols.rows(), detail.impulse_response.rows()), (91, 32));
+    let near_qpsk = |part: f32| (part.abs() - 0.707).abs() < 0.2;
+    assert!(detail.symbols.values().all(|symbol| near_qpsk(symbol.re) && near_qpsk(symbol.im)));
+}
