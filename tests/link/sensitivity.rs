@@ -61,12 +61,8 @@ fn still_slow_and_very_fast_channels_work() {
 }
 
 #[test]
-fn in_flat_fading_only_a_first_frame_can_be_lost_with_its_preamble() {
-    let sent = Transmission::paper(20);
-    for seed in 0..4 {
-        let delivered = sent.through("flat", 1111.0, 20.0, seed).delivered(STmp);
-        assert!(delivered.ends_with(&Vec::from_iter(1..20)), "{delivered:?}");
-    }
+fn s_tmp_copes_with_flat_fading_where_all_interference_is_within_a_row() {
+    assert!(share(&Transmission::paper(100), STmp, "flat", 1111.0, 20.0) >= 0.995);
 }
 
 #[test]

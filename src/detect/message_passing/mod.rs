@@ -15,11 +15,11 @@ use crate::dsp::simd::vectorized;
 use crate::waveform::{Grid, Modulation, Profile, Transform};
 
 /// The share of the power that a branch's symbols leave unexplained which the layered schedule
-/// adds to its noise: in the first sweep, and after it. Without that, messages at a high SNR
+/// adds to its noise: in the first sweep, after it, and when cautious. Without that, messages at a high SNR
 /// harden before they are right, and more signal loses more frames.
 const FIRST_DISTRUST: f32 = 0.05;
-const QPSK_DISTRUST: f32 = 0.2;
-const QAM_DISTRUST: f32 = 0.9;
+const DISTRUST: f32 = 0.2;
+const CAUTIOUS_DISTRUST: f32 = 0.9;
 /// What all branches behind one matched filter know, in units of what one does.
 const FRESH_EVIDENCE: f32 = 1.1;
 
@@ -111,6 +111,12 @@ impl MessagePassing {
         }
     }
 
+    /// QPSK's messages saturate, which nearly always steadies them. Priors come from a decoder that
+    /// has failed, and so mark the frames where it may not have.
+    fn is_cautious(&self, prior: Option<&SoftBits>) -> bool {
+        self.modulation != Modulation::Qpsk || prior.is_some()
+    }
+
     /// Updates every observation node of one equaliser, row by row.
     fn sweep<const FLOODING: bool>(
         &mut self,
@@ -118,6 +124,7 @@ impl MessagePassing {
         prior: Option<&SoftBits>,
         fresh: bool,
     ) {
+        let cautious = self.is_cautious(prior);
         let Self { nodes, totals, means, .. } = self;
         for row in 0..means.rows() {
             for branch in &mut self.equalisers[equaliser] {
@@ -134,6 +141,7 @@ impl MessagePassing {
                     to_symbols: (to_symbols, offset),
                     to_observations: (to_observations, if FLOODING { offset } else { 0 }),
                     fresh,
+                    cautious,
                     flooding: FLOODING.then_some((&self.previous, self.settings.damping)),
                 };
                 with_axis_bits!(self.modulation, BITS => vectorized!(simd => {
@@ -188,6 +196,11 @@ impl MessagePassing {
             self.transform.modulate(&mut self.signal, data.clone());
         }
         let noise = observation.noise_variance();
+        let distrust = match (blind, self.is_cautious(symbols.prior)) {
+            (true, _) => FIRST_DISTRUST,
+            (_, false) => DISTRUST,
+            (_, true) => CAUTIOUS_DISTRUST,
+        };
         for Branch { index, graph, residual, floor, .. } in &mut self.equalisers[equaliser] {
             residual.copy_rows(&observation.branches[*index], 0..rows);
             if !blind {
@@ -205,11 +218,7 @@ impl MessagePassing {
             let unexplained = (residual.dot(residual, reached) / cells
                 - noise * reached as f32 / data.end as f32)
                 .max(0.0);
-            let distrust = match (blind, symbols.modulation) {
-                (true, _) => FIRST_DISTRUST,
-                (_, Modulation::Qpsk) => QPSK_DISTRUST,
-                _ => QAM_DISTRUST,
-            };
+
             floor.fill(Reals(
                 [noise + graph.trimmed_power * variance + distrust * unexplained; LANES],
             ));

@@ -14,9 +14,9 @@ use crate::detect::denoise::{Belief, Evidence};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
 use crate::waveform::{Grid, Profile};
 
-/// The weight of a new layered message about a QAM symbol. A row's nodes update together, and
-/// without the saturation that QPSK has they overshoot in turns.
-const QAM_DAMPING: f32 = 0.7;
+/// The weight of a new layered message when damped. A row's nodes update together, and can
+/// overshoot in turns.
+const LAYERED_DAMPING: f32 = 0.7;
 
 /// A complex and a real number for each Doppler bin of many edges.
 #[derive(Default)]
@@ -90,6 +90,8 @@ pub(super) struct Exchange<'a> {
     pub to_observations: (&'a mut Messages, usize),
     /// No message has been passed yet, whatever the memory holds.
     pub fresh: bool,
+    /// For the layered schedule: whether to damp.
+    pub cautious: bool,
 
     /// For flooding: the totals as they were before this iteration, and the damping.
     pub flooding: Option<(&'a Evidence, f32)>,
@@ -261,7 +263,7 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
     totals: &mut Evidence,
     strip: usize,
 ) {
-    let (edges, damped) = (exchange.edges, BITS > 1 && !FLOODING && !exchange.fresh);
+    let (edges, damped) = (exchange.edges, exchange.cautious && !FLOODING && !exchange.fresh);
     let (last_slopes, last_precisions) = part(&mut exchange.to_symbols, strip, edges.len());
     let (means, energies) = part(&mut exchange.to_observations, strip, edges.len());
     let slopes = totals.slope.strip_mut(strip);
@@ -288,7 +290,7 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
                 let last = last_slopes[index].load(simd);
                 change = slope - last;
                 if damped {
-                    change = change.scale(f32x16::splat(simd, QAM_DAMPING));
+                    change = change.scale(f32x16::splat(simd, LAYERED_DAMPING));
                     slope = last + change;
                 }
             }
@@ -301,7 +303,7 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
                 } else {
                     last_precisions[index].load(simd)
                 };
-                let change = (power * weight - last) * if damped { QAM_DAMPING } else { 1.0 };
+                let change = (power * weight - last) * if damped { LAYERED_DAMPING } else { 1.0 };
                 last_precisions[index].store(last + change);
                 let total = precisions[row].load(simd) + change;
                 precisions[row].store(total);
