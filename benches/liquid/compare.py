@@ -22,6 +22,7 @@ SYMBOL_RATE_HZ = 1_920_000
 PREFIX = 12  # 6.25 µs, which covers tu6
 SUBCARRIERS = (64, 128)
 FRAME_BYTES = (20, 120, 1200)
+CHANNELS = (("awgn", 0), ("epa", 30), ("epa", 300), ("tu6", 30), ("tu6", 120), ("tu6", 300))
 SEEDS = (1, 2)
 TIMED_RUNS = 5
 
@@ -93,7 +94,7 @@ class Bench:
 def delivery(bench: Bench) -> None:
     sides = [[bench.ours("qpsk-1/2", "ep", 72_000)], bench.theirs("qpsk", "g2412", 24_000)]
     print("| Channel | SNR | otfs: Mbit/s (bytes) | liquid-dsp: Mbit/s (bytes) |\n|---|---|---|---|")
-    for model, speed in (("awgn", 0), ("tu6", 30), ("tu6", 120), ("tu6", 300)):
+    for model, speed in CHANNELS:
         for snr in (7, 15, 30):
             channel = f"--model {model} --speed {speed} --snr {snr}"
             best = [max(bench.goodput(recording, channel) for recording in side) for side in sides]
