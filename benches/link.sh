@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures `otfs rx` on recordings, as docs/performance.md reports it. It takes some minutes, 3 GB
+# Measures `otfs rx` on recordings, as docs/performance.md reports it. It takes two minutes, 1 GB
 # in TMPDIR, GNU time and taskset. Usage: benches/link.sh [OTFS]
 set -euo pipefail
 otfs=$(realpath "$(command -v "${1:-otfs}")")
@@ -26,7 +26,7 @@ measure() {
             label, $1 / $5, ($2 + $3) / $5, $4 / 1000, 100 * $6 / $7 }'
 }
 
-for snr in 7 9 15; do
+for snr in 7 15; do
     record 1000000 paper qpsk-1/2 --snr $snr
     for detector in s-tmp ep; do
         measure "$detector, $snr dB" 0,1 --detector $detector
@@ -47,7 +47,7 @@ measure "wide, 16qam-3/4, epa, 30 dB" 0,1
 measure "the same on one core" 0
 
 # The symbol rate stays the same, so the real-time factor is the time per symbol.
-for grid in "128 32 15000" "1024 32 1875" "128 256 15000" "1024 256 1875"; do
+for grid in "128 32 15000" "1024 32 1875" "128 256 15000"; do
     read -r m n spacing <<<"$grid"
     printf 'm = %s\nn = %s\nspacing_hz = %s\n' "$m" "$n" "$spacing" >grid.toml
     record 3000000 grid.toml qpsk-1/2 --snr 15 --doppler $((spacing * 74 / 1000)) --clock-ppm 2

@@ -21,6 +21,8 @@ use crate::waveform::Profile;
 use crate::{Error, Result};
 
 pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+/// Frames from a file are collected this long. Being woken for each costs half as much as decoding it.
+const BATCHING: Duration = Duration::from_millis(1);
 const MOST_THREADS: usize = 256;
 /// The bounds, in samples, of the half second that is held for a live source.
 const LIVE_RING: (usize, usize) = (1 << 21, 1 << 22);
@@ -125,7 +127,8 @@ pub fn receive(
         } else {
             start_in_turns(scope, source, parts)
         };
-        let delivered = threads.and_then(|threads| sink.reorder(done.1, free.0).map(|()| threads));
+        let delivered =
+            threads.and_then(|threads| sink.reorder(done.1, free.0, live).map(|()| threads));
         shared.abandoned.store(true, Ordering::Relaxed);
         delivered?.into_iter().try_for_each(join)
     })?;
@@ -157,7 +160,12 @@ impl Sink<'_> {
     }
 
     /// Emits items in the order of their numbers, until every sender has gone.
-    fn reorder(&mut self, done: Receiver<Numbered<Item>>, free: Sender<Box<Job>>) -> Result<()> {
+    fn reorder(
+        &mut self,
+        done: Receiver<Numbered<Item>>,
+        free: Sender<Box<Job>>,
+        live: bool,
+    ) -> Result<()> {
         let (mut waiting, mut next) = (VecDeque::<Option<Item>>::new(), 0);
         loop {
             match done.recv_timeout(PROGRESS_INTERVAL) {
@@ -184,6 +192,9 @@ impl Sink<'_> {
                 }
             }
             self.report_progress()?;
+            if !live && done.is_empty() {
+                std::thread::sleep(BATCHING);
+            }
         }
     }
 }
