@@ -8,6 +8,8 @@ use num_complex::Complex32;
 
 /// Numbers per vector. Narrower CPUs use several registers for one.
 pub(crate) const LANES: usize = 16;
+/// Adding 1.5 · 2²³ leaves the nearest integer in a float's low bits. Unlike a cast, that vectorises.
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
 
 /// Sixteen real numbers on one cache line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -175,8 +177,6 @@ pub(crate) fn dot<S: Simd, const CONJUGATE: bool>(simd: S, a: &[Lanes], b: &[Lan
 /// `e^x` for `x <= 0`, to five digits. It stays above 1e-18, clear of slow subnormal numbers.
 #[inline(always)]
 pub(crate) fn exp_negative<S: Simd>(x: f32x16<S>) -> f32x16<S> {
-    // Adding 1.5 * 2^23 leaves the nearest integer in the low bits of the mantissa.
-    const ROUNDER: f32 = 12_582_912.0;
     let octaves = x.max(-40.0) * std::f32::consts::LOG2_E;
     let shifted = octaves + ROUNDER;
     let rest = octaves - (shifted - ROUNDER);

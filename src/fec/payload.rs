@@ -5,11 +5,11 @@ use fearless_simd_macros::simd;
 
 use super::ldpc::{BaseGraph, Code, Decoder, UNITS_PER_LLR};
 use super::{scrambler, unpack};
-use crate::dsp::lanes::LANES;
+use crate::dsp::lanes::{LANES, ROUNDER, exp_negative};
 use crate::dsp::simd::vectorized;
 
-/// No detector's soft bit is trusted further than this.
-const LLR_LIMIT: f32 = 20.0;
+/// No detector's soft bit is trusted further than this, so that one check can still overrule it.
+const LLR_LIMIT: f32 = 16.0;
 /// The belief in a bit that is known to be zero.
 const KNOWN: i16 = 60 * UNITS_PER_LLR as i16;
 /// How far the scrambler's start moves from one seed to the next.
@@ -207,8 +207,6 @@ impl PayloadDecoder {
 
 #[simd]
 fn revise<S: Simd>(_: S, soft: &[f32], scrambling: &[u8], input: &mut [i16], beliefs: &mut [i16]) {
-    // Adding 1.5 * 2^23 rounds to an integer in the low bits, which a cast would do lane by lane.
-    const ROUNDER: f32 = 12_582_912.0;
     for ((input, belief), (llr, flip)) in
         input.iter_mut().zip(beliefs).zip(soft.iter().zip(scrambling))
     {
@@ -225,7 +223,7 @@ fn revise<S: Simd>(_: S, soft: &[f32], scrambling: &[u8], input: &mut [i16], bel
 fn mean_information<S: Simd>(simd: S, soft: &[f32]) -> f32 {
     let (vectors, mut sum) = (soft.as_chunks::<LANES>().0, f32x16::splat(simd, 0.0));
     for llr in vectors {
-        let odds = crate::dsp::lanes::exp_negative(-f32x16::load_array_ref(simd, llr).abs());
+        let odds = exp_negative(-f32x16::load_array_ref(simd, llr).abs());
         let tanh = (-odds + 1.0) * (odds + 1.0).approximate_recip();
         let square = tanh * tanh;
         sum = square.mul_add((square * square).mul_add(0.2787, 0.7213), sum);

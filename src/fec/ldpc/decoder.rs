@@ -1,74 +1,109 @@
-//! A layered decoder with the A-min* check rule, in 16-bit integers, the Z checks of a row as lanes.
+//! A layered decoder, with the Z checks of a row as lanes.
 //!
-//! A-min* sends the weakest bit the exact message, and all others the combination of every input.
-//! That is nearly belief propagation, and its soft output is good enough to feed a detector.
+//! Messages have 8 bits, which doubles the lanes of the check rule. Beliefs have 16, so they never
+//! saturate, and a message or a channel's soft bit can always be taken out of them again.
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
-use fearless_simd::{i16x32, prelude::*, u16x32};
+use fearless_simd::{i8x64, i16x32, prelude::*};
 use fearless_simd_macros::simd;
 
+use super::check::{self, unrolled};
 use super::code::{Block, Code};
 use crate::dsp::simd::vectorized;
 
-/// The integer that stands for a soft bit of 1.
-pub(crate) const UNITS_PER_LLR: f32 = 32.0;
-/// The strongest message. Thirty of them and a known bit still fit a belief.
-const MESSAGE_LIMIT: u16 = 24 * 32;
-const WIDTH: usize = 32;
+/// Checks per step.
+const WIDTH: usize = 64;
 
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct Words([i16; WIDTH]);
+struct Beliefs([[i16; WIDTH / 2]; 2]);
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Messages([i8; WIDTH]);
+
+#[derive(Clone)]
+struct Column {
+    /// Its start follows its end again, so that a load can begin at any bit.
+    beliefs: Vec<Beliefs>,
+    /// The bit that is stored first: the shift of the last block that wrote it.
+    rotation: usize,
+}
+
+impl Column {
+    #[inline(always)]
+    fn view(&self, shift: usize, lifting: usize) -> View<'_> {
+        let start = wrap(shift + lifting - self.rotation, lifting);
+        View { beliefs: &cast_slice(&self.beliefs)[..lifting + WIDTH], start }
+    }
+
+    #[inline(always)]
+    fn close_circle(&mut self, rotation: usize, lifting: usize) {
+        let head: [i16; WIDTH] = bytemuck::cast(self.beliefs[0]);
+        cast_slice_mut(&mut self.beliefs)[lifting..][..WIDTH].copy_from_slice(&head);
+        self.rotation = rotation;
+    }
+}
+
+/// A column in the order of one block's checks.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    beliefs: &'a [i16],
+    start: usize,
+}
+
+impl View<'_> {
+    #[inline(always)]
+    fn load<S: Simd>(self, simd: S, chunk: usize, lifting: usize) -> (i16x32<S>, i16x32<S>) {
+        // The `min` changes nothing, but spares the bounds checks.
+        let start = wrap(self.start + chunk * WIDTH, lifting).min(lifting);
+        let (low, high) = self.beliefs[start..][..WIDTH].split_at(WIDTH / 2);
+        (i16x32::from_slice(simd, low), i16x32::from_slice(simd, high))
+    }
+}
+
+/// `position % lifting`, for a position below twice that.
+#[inline(always)]
+fn wrap(position: usize, lifting: usize) -> usize {
+    position.min(position.wrapping_sub(lifting))
+}
 
 /// The state of one codeword, which carries over when its input is revised.
 pub(crate) struct Decoder {
     code: Code,
-    /// Vectors per block. They are worked in pairs, so that one need not wait for its last result.
+    /// Steps per block.
     chunks: usize,
-    /// Each column twice over, so that a load can start at any rotation.
-    beliefs: Vec<Words>,
-    /// By how much each column is stored rotated: the shift of the last block that wrote it.
-    rotations: Vec<usize>,
-    messages: Vec<[Words; 2]>,
-    /// For the current row: where its blocks start, their inputs, and each chunk's summary.
-    starts: Vec<usize>,
-    inputs: Vec<[Words; 2]>,
-    summaries: Vec<[Words; 3]>,
+    columns: Vec<Column>,
+    /// A row writes its columns to these, in its own rotation, so that every store is aligned.
+    spares: Vec<Column>,
+    messages: Vec<Messages>,
 }
 
 impl Decoder {
     pub fn new(code: &Code) -> Self {
-        let (chunks, columns) =
-            (2 * code.lifting.div_ceil(2 * WIDTH), code.length() / code.lifting);
-        let widest = code.rows.iter().map(Vec::len).max().unwrap_or(0);
+        let chunks = code.lifting.div_ceil(WIDTH);
+        let column = Column { beliefs: vec![Beliefs::zeroed(); chunks + 1], rotation: 0 };
         Self {
             code: code.clone(),
             chunks,
-            beliefs: vec![Words::default(); columns * 2 * chunks],
-            rotations: vec![0; columns],
-            messages: vec![Default::default(); code.rows.concat().len() * chunks / 2],
-            starts: Vec::with_capacity(widest),
-            inputs: vec![Default::default(); widest * chunks / 2],
-            summaries: vec![[Words::default(); 3]; chunks],
+            columns: vec![column.clone(); code.length() / code.lifting],
+            spares: vec![column; code.rows.iter().map(Vec::len).max().unwrap_or(0)],
+            messages: vec![Messages::zeroed(); code.rows.concat().len() * chunks],
         }
     }
 
     /// Forgets the messages of the last codeword.
     pub fn reset(&mut self) {
-        self.messages.fill(Default::default());
+        bytemuck::fill_zeroes(&mut self.messages);
     }
 
     /// Improves `beliefs`, which are the channel's soft bits plus all messages since the reset.
     /// Returns whether they now form a codeword, stopping as soon as they do.
     pub fn decode(&mut self, beliefs: &mut [i16], iterations: usize) -> bool {
-        let (lifting, stride) = (self.code.lifting, self.stride());
-        self.rotations.fill(0);
-        for (stored, column) in cast_slice_mut(&mut self.beliefs)
-            .chunks_exact_mut(stride)
-            .zip(beliefs.chunks_exact(lifting))
-        {
-            stored[..lifting].copy_from_slice(column);
-            stored[lifting..2 * lifting].copy_from_slice(column);
+        let lifting = self.code.lifting;
+        for (column, given) in self.columns.iter_mut().zip(beliefs.chunks_exact(lifting)) {
+            cast_slice_mut(&mut column.beliefs)[..lifting].copy_from_slice(given);
+            column.close_circle(0, lifting);
         }
         let valid = (0..iterations).any(|_| {
             vectorized!(simd => {
@@ -76,143 +111,90 @@ impl Decoder {
                 satisfied(simd, self)
             })
         });
-        for (column, out) in beliefs.chunks_exact_mut(lifting).enumerate() {
-            out.copy_from_slice(
-                &cast_slice(&self.beliefs)[self.start(Block { column, shift: 0 })..][..lifting],
-            );
+        for (column, out) in self.columns.iter().zip(beliefs.chunks_exact_mut(lifting)) {
+            let stored: &[i16] = &cast_slice(&column.beliefs)[..lifting];
+            let (late, early) = stored.split_at(lifting - column.rotation);
+            out[..early.len()].copy_from_slice(early);
+            out[early.len()..].copy_from_slice(late);
         }
         valid
     }
-
-    #[inline(always)]
-    fn stride(&self) -> usize {
-        2 * self.chunks * WIDTH
-    }
-
-    /// Where the bit for check 0 of `block` is stored.
-    #[inline(always)]
-    fn start(&self, block: Block) -> usize {
-        let rotation = self.rotations[block.column];
-        let wrap = if block.shift < rotation { self.code.lifting } else { 0 };
-        block.column * self.stride() + block.shift + wrap - rotation
-    }
-
-    #[inline(always)]
-    fn locate(&mut self, row: usize) {
-        self.starts.clear();
-        for &block in &self.code.rows[row] {
-            self.starts.push(self.start(block));
-        }
-    }
 }
 
-/// The magnitude of the XOR of two soft bits: `min(a, b) - f(|a - b|) + f(a + b)`, with
-/// `f(x) = ln(1 + e^-x)` taken as `max(106 - x, 0)² / 512` in our units.
-#[inline(always)]
-fn combine<S: Simd>(a: u16x32<S>, b: u16x32<S>) -> u16x32<S> {
-    let (low, high, reach) = (a.min(b), a.max(b), u16x32::splat(a.simd, 106));
-    let (near, far) = (reach.saturating_sub(high - low), reach.saturating_sub(high + low));
-    low - (((near - far) * (near + far) + 256) >> 9)
-}
-
-/// What some checks have gathered from their inputs so far.
-#[derive(Clone, Copy)]
-struct Checks<S: Simd> {
-    weakest: u16x32<S>,
-    /// The combination of all inputs but the weakest.
-    rest: u16x32<S>,
-    signs: i16x32<S>,
-}
-
-impl<S: Simd> Checks<S> {
-    #[inline(always)]
-    fn new(simd: S) -> Self {
-        let limit = u16x32::splat(simd, MESSAGE_LIMIT);
-        Self { weakest: limit, rest: limit, signs: i16x32::splat(simd, 0) }
-    }
-
-    #[inline(always)]
-    fn take(&mut self, index: usize, input: i16x32<S>) {
-        let size: u16x32<S> = input.abs().bitcast();
-        match index {
-            0 => {}
-            1 => self.rest = self.weakest.max(size).min(self.rest),
-            _ => self.rest = combine(self.rest, self.weakest.max(size)),
-        }
-        self.weakest = self.weakest.min(size);
-        self.signs ^= input;
-    }
-}
-
-#[simd]
 fn iterate<S: Simd>(simd: S, decoder: &mut Decoder) {
-    let (lifting, stride, mut offset) = (decoder.code.lifting, decoder.stride(), 0);
-    let load = |words: &Words| i16x32::load_array_ref(simd, &words.0);
+    let mut first_message = 0;
     for row in 0..decoder.code.rows.len() {
-        decoder.locate(row);
-        let Decoder { code, chunks, beliefs, rotations, messages, starts, inputs, summaries } =
-            decoder;
-        let beliefs: &mut [i16] = cast_slice_mut(beliefs);
-        let (blocks, degree) = (&code.rows[row], starts.len());
-        let messages = &mut messages[offset..][..degree * *chunks / 2];
-        offset += messages.len();
-        for (pair, summaries) in summaries.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-            let mut checks = [Checks::new(simd); 2];
-            let edges =
-                messages[pair * degree..].iter().zip(&mut inputs[pair * degree..]).zip(&*starts);
-            for (index, ((messages, stored), start)) in edges.enumerate() {
-                let beliefs =
-                    beliefs[start + 2 * pair * WIDTH..][..2 * WIDTH].as_chunks::<WIDTH>().0;
-                for half in 0..2 {
-                    let input = i16x32::load_array_ref(simd, &beliefs[half])
-                        .saturating_sub(load(&messages[half]));
-                    input.store_array(&mut stored[half].0);
-                    checks[half].take(index, input);
-                }
-            }
-            for (summary, Checks { weakest, rest, signs }) in summaries.iter_mut().zip(checks) {
-                *summary = [weakest.bitcast(), rest.bitcast(), signs]
-                    .map(|value: i16x32<S>| Words(value.to_array()));
-            }
-        }
-        // Last chunk first, so that its spare lanes are overwritten by the second copy of chunk 0.
-        for (chunk, [weakest, rest, signs]) in summaries.iter().enumerate().rev() {
-            let (weakest, rest, signs) = (load(weakest), load(rest), load(signs));
-            let all: i16x32<S> = combine::<S>(rest.bitcast(), weakest.bitcast()).bitcast();
-            let edges = messages[chunk / 2 * degree..]
-                .iter_mut()
-                .zip(&inputs[chunk / 2 * degree..])
-                .zip(blocks);
-            for ((stored, input), block) in edges {
-                let input = load(&input[chunk % 2]);
-                let (size, flip) =
-                    (input.abs().simd_eq(weakest).select(rest, all), (signs ^ input) >> 15);
-                let message = (size ^ flip) - flip;
-                message.store_array(&mut stored[chunk % 2].0);
-                let copies =
-                    &mut beliefs[block.column * stride + chunk * WIDTH..][..lifting + WIDTH];
-                input.saturating_add(message).store_slice(&mut copies[..WIDTH]);
-                input.saturating_add(message).store_slice(&mut copies[lifting..]);
-            }
-        }
-        blocks.iter().for_each(|block| rotations[block.column] = block.shift);
+        let degree = decoder.code.rows[row].len();
+        // With the degree fixed at compile time, a check's inputs stay in registers.
+        let update = match degree {
+            3 => update_row::<S, 3>,
+            4 => update_row::<S, 4>,
+            5 => update_row::<S, 5>,
+            6 => update_row::<S, 6>,
+            7 => update_row::<S, 7>,
+            8 => update_row::<S, 8>,
+            9 => update_row::<S, 9>,
+            10 => update_row::<S, 10>,
+            19 => update_row::<S, 19>,
+            _ => unreachable!("no base graph has a row of another degree"),
+        };
+        update(simd, decoder, row, first_message);
+        first_message += degree * decoder.chunks;
     }
 }
 
 #[simd]
-fn satisfied<S: Simd>(simd: S, decoder: &mut Decoder) -> bool {
-    for row in 0..decoder.code.rows.len() {
-        decoder.locate(row);
-        for first in (0..decoder.code.lifting).step_by(WIDTH) {
-            let mut signs = i16x32::splat(simd, 0);
-            for start in &decoder.starts {
-                signs ^= i16x32::from_slice(
-                    simd,
-                    &cast_slice(&decoder.beliefs)[start + first..][..WIDTH],
-                );
+fn update_row<S: Simd, const DEGREE: usize>(
+    simd: S,
+    decoder: &mut Decoder,
+    row: usize,
+    first_message: usize,
+) {
+    let Decoder { code, chunks, columns, spares, messages } = decoder;
+    let (blocks, chunks) = (&code.rows[row][..DEGREE], *chunks);
+    // Known to be small, it spares the checks for overflow.
+    let lifting = usize::from(code.lifting as u16);
+    let sources: [View<'_>; DEGREE] =
+        std::array::from_fn(|edge| columns[blocks[edge].column].view(blocks[edge].shift, lifting));
+    let spares: &mut [Column; DEGREE] = spares.first_chunk_mut().expect("no row is wider");
+    let targets = spares.each_mut().map(|spare| &mut spare.beliefs[..chunks]);
+    let stored = &mut messages[first_message..].as_chunks_mut::<DEGREE>().0[..chunks];
+    for (chunk, stored) in stored.iter_mut().enumerate() {
+        let mut inputs = [(i16x32::splat(simd, 0), i16x32::splat(simd, 0)); DEGREE];
+        let mut clipped = [i8x64::splat(simd, 0); DEGREE];
+        unrolled!(edge < DEGREE => {
+            let belief = sources[edge].load(simd, chunk, lifting);
+            let last = i8x64::load_array_ref(simd, &stored[edge].0).widen();
+            inputs[edge] = (belief.0 - last.0, belief.1 - last.1);
+            clipped[edge] = inputs[edge].0.saturating_narrow(inputs[edge].1);
+        });
+        let messages = check::messages(&clipped);
+        unrolled!(edge < DEGREE => {
+            messages[edge].store_array(&mut stored[edge].0);
+            let (message, [low, high]) = (messages[edge].widen(), &mut targets[edge][chunk].0);
+            (inputs[edge].0 + message.0).store_array(low);
+            (inputs[edge].1 + message.1).store_array(high);
+        });
+    }
+    for (block, spare) in blocks.iter().zip(spares) {
+        spare.close_circle(block.shift, lifting);
+        std::mem::swap(spare, &mut columns[block.column]);
+    }
+}
+
+#[simd]
+fn satisfied<S: Simd>(simd: S, decoder: &Decoder) -> bool {
+    let lifting = decoder.code.lifting;
+    for row in &decoder.code.rows {
+        for chunk in 0..decoder.chunks {
+            let mut signs = (i16x32::splat(simd, 0), i16x32::splat(simd, 0));
+            for &Block { column, shift } in row {
+                let belief =
+                    decoder.columns[column].view(shift, lifting).load(simd, chunk, lifting);
+                signs = (signs.0 ^ belief.0, signs.1 ^ belief.1);
             }
-            let checks = (1 << WIDTH.min(decoder.code.lifting - first)) - 1;
-            if signs.simd_lt(0).to_bitmask() & checks != 0 {
+            let failed = signs.0.saturating_narrow(signs.1).simd_lt(0).to_bitmask();
+            if (failed.trailing_zeros() as usize) < WIDTH.min(lifting - chunk * WIDTH) {
                 return false;
             }
         }

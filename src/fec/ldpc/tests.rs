@@ -1,13 +1,14 @@
 //! The codes and the decoder against `ldpc-toolbox`.
 
 use clap::ValueEnum;
+use fearless_simd::{i8x64, prelude::*};
 use ldpc_toolbox::codes::nr5g;
 use ldpc_toolbox::decoder::factory::{DecoderFactory, DecoderImplementation};
 use ldpc_toolbox::sparse::SparseMatrix;
 use rand::RngExt;
 
 use super::*;
-use crate::dsp::simd::on_every_instruction_set;
+use crate::dsp::simd::{on_every_instruction_set, vectorized};
 use crate::testing;
 
 fn random_codeword(code: &Code, seed: u64) -> Vec<u8> {
@@ -75,6 +76,39 @@ fn every_instruction_set_gives_the_same_beliefs_and_corrects_the_errors() {
             assert_eq!(first.get_or_insert(beliefs.clone()), &beliefs);
         });
     }
+}
+
+#[test]
+fn every_row_of_both_graphs_decodes_at_any_lifting() {
+    for (graph, columns) in [(BaseGraph::One, 22), (BaseGraph::Two, 10)] {
+        for lifting in [7, 30, 32, 36, 104, 240, 384] {
+            let code = Code::new(graph, columns * lifting, 1 << 20);
+            let codeword = random_codeword(&code, 4);
+            let soft = received(&code, &codeword, 2.0, 5);
+            let (valid, beliefs) = decode(&mut Decoder::new(&code), &soft, 30);
+            assert!(valid && decisions(&beliefs) == codeword, "{graph:?}, Z = {lifting}");
+        }
+    }
+}
+
+#[test]
+fn a_checks_messages_are_those_of_the_tanh_rule() {
+    let mut rng = testing::rng(6);
+    let mut inputs = rng.random::<[[i8; 64]; 6]>();
+    inputs.iter_mut().for_each(|input| input[..32].iter_mut().for_each(|value| *value /= 5));
+    inputs.iter_mut().for_each(|input| input[63] = i8::MIN);
+    on_every_instruction_set(|| {
+        let found = vectorized!(simd => {
+            check::messages(&inputs.map(|input| i8x64::load_array(simd, input))).map(|it| it.to_array())
+        });
+        for lane in 0..64 {
+            let tanh = |edge: usize| (f64::from(inputs[edge][lane]) / 12.0).tanh();
+            let weakest = (0..6).min_by_key(|&edge| inputs[edge][lane].unsigned_abs()).unwrap();
+            let others: f64 = (0..6).filter(|&edge| edge != weakest).map(tanh).product();
+            let error = f64::from(found[weakest][lane]) - 12.0 * others.atanh();
+            assert!(error.abs() < 2.0, "lane {lane}: {error}");
+        }
+    });
 }
 
 /// Frames lost out of `frames` at rate 1/2, by our decoder and by floating-point belief propagation.
