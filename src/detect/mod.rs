@@ -6,6 +6,7 @@ mod banded;
 mod denoise;
 mod expectation;
 mod linear;
+mod linear_start;
 mod message_passing;
 mod observation;
 mod settings;
@@ -17,6 +18,7 @@ mod whiten;
 pub(crate) use denoise::symbol_means;
 pub(crate) use expectation::LinearSymbols;
 pub use observation::Observation;
+pub(crate) use observation::check_branches;
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
 pub use soft_bits::SoftBits;
 

@@ -8,7 +8,11 @@ use crate::error::within;
 use crate::waveform::{Grid, Profile};
 
 /// The most samples per symbol. At a roll-off of 1 or less, two already hold the whole signal.
-pub(super) const MAX_BRANCHES: usize = 8;
+const MAX_BRANCHES: usize = 8;
+
+pub(crate) fn check_branches(branches: usize) -> Result<()> {
+    within("the number of branches (G)", branches, 1..=MAX_BRANCHES)
+}
 
 /// One frame's branches in the delay-time domain, with the channel and noise they came through.
 #[derive(Clone, Debug)]
@@ -27,7 +31,7 @@ impl Observation {
     /// An empty observation with `branches` samples per symbol (the paper's G), from 1 to 8.
     pub fn new(profile: &Profile, branches: usize) -> Result<Self> {
         profile.validate()?;
-        within("the number of branches (G)", branches, 1..=MAX_BRANCHES)?;
+        check_branches(branches)?;
         Ok(Self {
             profile: profile.clone(),
             branches: vec![Grid::new(profile.delay_bins, profile.doppler_bins); branches],

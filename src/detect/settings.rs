@@ -3,8 +3,9 @@
 use super::Detector;
 use super::expectation::ExpectationPropagation;
 use super::linear::LinearEqualiser;
+use super::linear_start::LinearStart;
 use super::message_passing::MessagePassing;
-use super::observation::MAX_BRANCHES;
+use super::observation::check_branches;
 use crate::error::within;
 use crate::text::named_choices;
 use crate::waveform::Profile;
@@ -37,6 +38,16 @@ impl DetectorKind {
     /// Every detector.
     pub const ALL: &[Self] =
         &[Self::STmp, Self::Tmp, Self::SIcmp, Self::Icmp, Self::Sss, Self::Lmmse, Self::Ep];
+
+    /// Whether it is built on the linear equaliser, and so passes no messages.
+    pub(crate) fn is_linear(self) -> bool {
+        matches!(self, Self::Lmmse | Self::Ep)
+    }
+
+    /// Whether it keeps only the R strongest edges.
+    pub(crate) fn trims(self) -> bool {
+        matches!(self, Self::STmp | Self::SIcmp)
+    }
 
     fn name(self) -> &'static str {
         match self {
@@ -99,6 +110,9 @@ pub struct DetectorSettings {
     pub doppler_reach: usize,
     /// The branch that `sss` uses.
     pub branch: usize,
+    /// Has the layered schedule give QAM one round of `lmmse` first. That round reaches the later
+    /// ones only through a decoder, so it is of use on a link alone.
+    pub linear_start: bool,
 }
 
 impl DetectorSettings {
@@ -114,7 +128,13 @@ impl DetectorSettings {
             kept_edges: 50,
             doppler_reach: 6,
             branch: 0,
+            linear_start: false,
         }
+    }
+
+    /// As a link uses it: with [`DetectorSettings::linear_start`].
+    pub fn for_link(kind: DetectorKind) -> Self {
+        Self { linear_start: true, ..Self::new(kind) }
     }
 
     /// Refuses, by name, a parameter that is out of range.
@@ -132,27 +152,32 @@ impl DetectorSettings {
     /// It refuses one that would need more than 1 GiB.
     pub fn build(&self, profile: &Profile, branches: usize) -> Result<Box<dyn Detector>> {
         self.check(profile, branches)?;
-        Ok(if self.is_linear() {
-            Box::new(ExpectationPropagation::new(self, profile, branches))
-        } else {
-            Box::new(MessagePassing::new(self, profile, branches))
-        })
+        if self.kind.is_linear() {
+            return Ok(Box::new(ExpectationPropagation::new(self, profile, branches)));
+        }
+        let passing = Box::new(MessagePassing::new(self, profile, branches));
+        if !self.starts_linearly() {
+            return Ok(passing);
+        }
+        let linear = Self::new(DetectorKind::Lmmse).build(profile, branches)?;
+        Ok(Box::new(LinearStart::new(linear, passing)))
     }
 
-    fn is_linear(&self) -> bool {
-        matches!(self.kind, DetectorKind::Lmmse | DetectorKind::Ep)
+    pub(crate) fn starts_linearly(&self) -> bool {
+        self.linear_start && self.schedule == Schedule::Layered
     }
 
     /// Refuses what [`DetectorSettings::build`] would.
     pub(crate) fn check(&self, profile: &Profile, branches: usize) -> Result<()> {
         self.validate()?;
         profile.validate()?;
-        within("the number of branches (G)", branches, 1..=MAX_BRANCHES)?;
+        check_branches(branches)?;
         within("the branch for sss", self.branch, 0..=branches - 1)?;
-        let bytes = if self.is_linear() {
+        let bytes = if self.kind.is_linear() {
             LinearEqualiser::memory_bytes(profile)
         } else {
             MessagePassing::memory_bytes(self, profile, branches)
+                + usize::from(self.starts_linearly()) * LinearEqualiser::memory_bytes(profile)
         };
         if bytes > MAX_BYTES {
             return Err(Error::Setting(format!(

@@ -56,6 +56,10 @@ impl Budget {
 
     /// `margin` is the information in the round's soft bits over that in the message.
     pub fn after_failure(&mut self, margin: f32) -> Step {
+        // After a linear first round, message passing starts lower, and is judged by its own progress.
+        if self.rounds == 1 && margin < self.best_margin {
+            self.best_margin = 0.0;
+        }
         let needed = ((1.0 - margin) / PATIENCE_ROUNDS).max(LEAST_GAIN);
         self.stalls = if margin > self.best_margin + needed { 0 } else { self.stalls + 1 };
         self.best_margin = self.best_margin.max(margin);
@@ -86,5 +90,13 @@ mod tests {
         assert_eq!(steps(Effort::Full, 0.5, 0.01), [Step::Detect, Step::Reestimate, Step::Detect]);
         assert_eq!(steps(Effort::Plain, 0.95, 0.01), [Step::Detect, Step::Detect]);
         assert_eq!(steps(Effort::Least, 0.95, 0.01), []);
+    }
+
+    #[test]
+    fn a_strong_first_round_does_not_make_later_progress_look_like_none() {
+        let mut budget = Budget::new(Effort::Full, 4);
+        for margin in [0.99, 0.8, 0.85, 0.9, 0.95] {
+            assert_ne!(budget.after_failure(margin), Step::GiveUp);
+        }
     }
 }

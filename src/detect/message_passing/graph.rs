@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use crate::channel::{PathRelation, TapRelation};
-use crate::detect::{DetectorKind, DetectorSettings, Observation, Schedule};
+use crate::detect::{DetectorSettings, Observation, Schedule};
 use crate::waveform::Profile;
 
 /// The share of a branch's power below which the layered schedule trims an edge even though R
@@ -66,12 +66,10 @@ pub(super) struct Graph {
 /// The most edges that a row can keep.
 pub(super) fn edge_limit(settings: &DetectorSettings, profile: &Profile) -> usize {
     let all = profile.delay_window * profile.doppler_bins;
-    match (settings.kind, settings.schedule) {
-        (DetectorKind::STmp | DetectorKind::SIcmp, _) => settings.kept_edges.min(all),
-        (_, Schedule::Layered) => {
-            (profile.delay_window * (2 * settings.doppler_reach + 1)).min(all)
-        }
-        (_, Schedule::Paper) => all,
+    match settings.schedule {
+        _ if settings.kind.trims() => settings.kept_edges.min(all),
+        Schedule::Layered => (profile.delay_window * (2 * settings.doppler_reach + 1)).min(all),
+        Schedule::Paper => all,
     }
 }
 
@@ -160,10 +158,6 @@ impl GraphBuilder {
         }
     }
 
-    fn trims(&self) -> bool {
-        matches!(self.settings.kind, DetectorKind::STmp | DetectorKind::SIcmp)
-    }
-
     fn choose_for_each_row(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
         let (taps, known) = (&observation.taps, !observation.paths.is_empty());
         let mut limit = self.limit;
@@ -173,7 +167,7 @@ impl GraphBuilder {
             self.from_paths.set(&observation.paths, branch as f64 / taps.branches() as f64);
         } else {
             self.from_taps.set(taps, branch);
-            if !self.trims() {
+            if !self.settings.kind.trims() {
                 limit = limit.min(self.window * (2 * self.settings.doppler_reach + 1));
             }
         }
@@ -205,7 +199,7 @@ impl GraphBuilder {
         self.from_taps.set(&observation.taps, branch);
         self.from_taps.row(0.0, &mut self.coefficients);
         let power: f32 = self.coefficients.iter().map(Complex32::norm_sqr).sum();
-        let share = if self.trims() { NEGLIGIBLE_WHEN_TRIMMING } else { NEGLIGIBLE };
+        let share = if self.settings.kind.trims() { NEGLIGIBLE_WHEN_TRIMMING } else { NEGLIGIBLE };
         let kept = self.rank(share * power, self.limit);
         let terms = &self.terms[..kept];
         graph.trimmed_power = (power - terms.iter().map(|term| term.power).sum::<f32>()).max(0.0);
