@@ -23,6 +23,7 @@ pub mod sim;
 #[cfg(test)]
 mod testing;
 pub mod text;
+mod threads;
 pub mod transfer;
 pub mod waveform;
 

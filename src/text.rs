@@ -1,4 +1,4 @@
-//! Text that comes from users: reading it in any common encoding, and showing it safely.
+//! Text for and from users: reading it in any common encoding, and showing it safely.
 
 use std::io::Read;
 use std::path::Path;
@@ -50,6 +50,21 @@ pub fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+/// The power of a thousand that suits a value, and its prefix.
+pub(crate) fn si_prefix(value: f64) -> (f64, &'static str) {
+    let prefixes = [(1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ")];
+    prefixes.into_iter().find(|(scale, _)| value.abs() >= *scale).unwrap_or((1.0, ""))
+}
+
+/// A number with the prefix of its unit, as in "3.84 M".
+pub(crate) fn si(value: f64) -> String {
+    if value.abs() >= 1e15 {
+        return format!("{value:e} ");
+    }
+    let (scale, prefix) = si_prefix(value);
+    format!("{} {prefix}", (value / scale * 1e6).round() / 1e6)
 }
 
 /// Gives `Display` and `FromStr` to a type with a list `ALL` and a method `name`.

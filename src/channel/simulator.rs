@@ -52,6 +52,13 @@ impl Default for SimulatorSettings {
     }
 }
 
+impl SimulatorSettings {
+    /// What a recording made through this channel should say of itself.
+    pub fn description(&self) -> String {
+        format!("Simulated, not received off the air: {self}")
+    }
+}
+
 impl Display for SimulatorSettings {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}, ", self.model.moving_at(self.max_doppler_hz))?;

@@ -14,6 +14,12 @@ pub(crate) fn raised_cosine(time: f64, rolloff: f64) -> f64 {
     sinc(time) * taper
 }
 
+/// The spectrum of [`raised_cosine`], at a `frequency` in symbol rates.
+pub(crate) fn raised_cosine_spectrum(frequency: f64, rolloff: f64) -> f64 {
+    let into_edge = ((frequency.abs() - 0.5) / rolloff + 0.5).clamp(0.0, 1.0);
+    0.5 + 0.5 * (PI * into_edge).cos()
+}
+
 /// The transmit pulse, with unit energy per symbol period.
 pub(crate) fn root_raised_cosine(time: f64, rolloff: f64) -> f64 {
     let edge = 1.0 - (4.0 * rolloff * time).powi(2);

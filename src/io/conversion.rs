@@ -2,6 +2,7 @@
 
 use crate::dsp::resampler::Resampler;
 use crate::error::within;
+use crate::text::si;
 use crate::{Error, Result};
 
 /// The outermost twentieth of a root-raised-cosine spectrum holds too little power to matter.
@@ -37,7 +38,7 @@ impl Conversion {
     }
 
     /// Whether the signal, at its offset, lies within a band `rate_hz` wide.
-    pub fn fits(&self, rate_hz: f64) -> bool {
+    pub(crate) fn fits(&self, rate_hz: f64) -> bool {
         rate_hz >= NEEDED_BANDWIDTH * self.bandwidth_hz + 2.0 * self.offset_hz.abs()
     }
 
@@ -92,15 +93,5 @@ impl Conversion {
 
     pub(super) fn resampler(&self, input_hz: f64, output_hz: f64) -> Option<Resampler> {
         (input_hz != output_hz).then(|| Resampler::new(input_hz, output_hz, self.bandwidth_hz))
-    }
-}
-
-/// A number with the prefix of its unit, as in "3.84 M".
-pub(super) fn si(value: f64) -> String {
-    let prefixes = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
-    match prefixes.into_iter().find(|(scale, _)| value.abs() >= *scale) {
-        _ if value.abs() >= 1e15 => format!("{value:e} "),
-        Some((scale, prefix)) => format!("{} {prefix}", (value / scale * 1e6).round() / 1e6),
-        None => format!("{} ", (value * 1e6).round() / 1e6),
     }
 }

@@ -2,9 +2,9 @@
 
 use num_complex::Complex32;
 
-use super::conversion::si;
 use super::{Conversion, Levels, Reading, SampleSource, SourceInfo};
 use crate::dsp::{balancer::Balancer, mixer::Mixer, resampler::Resampler};
+use crate::text::si;
 use crate::{Error, Result};
 
 /// Native samples per step: few enough that every stage finds them in the cache.

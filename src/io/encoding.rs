@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
+use crate::dsp::lanes::ROUNDER;
 use crate::dsp::simd::vectorized;
 
 /// The type of one axis.
@@ -160,8 +161,6 @@ fn encode<S: Simd>(_simd: S, number: Number, values: &[f32], bytes: &mut [u8]) {
 /// Rounds `value * scale` into `-scale..scale`.
 #[inline(always)]
 fn quantise(value: f32, scale: f32) -> i16 {
-    // Adding 1.5 * 2^23 leaves the nearest integer in the low bits. Unlike a cast, it vectorises.
-    const ROUNDER: f32 = 12_582_912.0;
     ((value * scale).clamp(-scale, scale - 1.0) + ROUNDER).to_bits() as i16
 }
 

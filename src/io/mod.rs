@@ -9,6 +9,7 @@ mod conversion;
 mod downconverter;
 mod encoding;
 mod meter;
+pub(crate) mod pipe;
 mod radio;
 mod stream;
 mod upconverter;

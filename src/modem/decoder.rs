@@ -7,6 +7,7 @@ use super::effort::{Budget, Effort, Step};
 use super::estimate::{Estimator, Powers, spreads};
 use super::header::HeaderFault;
 use super::mapping::{self, CHECK_BYTES};
+use super::sync::Filtered;
 use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
 use crate::Result;
 use crate::channel::Convolver;
@@ -17,6 +18,7 @@ use crate::waveform::{Grid, Modulation, Transform};
 
 pub(crate) struct FrameDecoder {
     layout: Arc<Layout>,
+    filtered: Filtered,
     estimator: Estimator,
     detector: Box<dyn Detector>,
     /// One for each scheme that has been met.
@@ -42,6 +44,7 @@ impl FrameDecoder {
         observation.set_data_rows(layout.data_rows);
         Ok(Self {
             layout: Arc::clone(layout),
+            filtered: Filtered::new(layout),
             estimator: Estimator::new(layout),
             detector,
             decoders: Scheme::ALL.iter().map(|_| None).collect(),
@@ -67,17 +70,19 @@ impl FrameDecoder {
         frame: &mut Frame,
     ) {
         self.clock = Instant::now();
-        let powers = self.estimator.estimate(&synced.pilots, &mut self.observation.taps);
+        self.filtered.set(synced);
+        self.lap(|times| &mut times.sync);
+        let powers = self.estimator.estimate(&self.filtered.pilots, &mut self.observation.taps);
         self.describe(synced, powers, frame);
         self.signal.clear_rows(0..self.layout.header_rows.end);
-        self.cancel(synced, self.layout.pilot_rows().start);
+        self.cancel(self.layout.pilot_rows().start);
         self.lap(|times| &mut times.estimate);
 
         let header = self.read_header();
         (frame.header, frame.newer_format) = (header.ok(), header == Err(HeaderFault::Unknown));
         self.lap(|times| &mut times.header);
         if let Ok(header) = header {
-            frame.good = self.read_payload(synced, &header, effort, frame);
+            frame.good = self.read_payload(&header, effort, frame);
         }
         frame.detailed = detailed;
         if detailed {
@@ -106,10 +111,12 @@ impl FrameDecoder {
 
     /// Makes the observation what was received, less the echoes of `signal`, which is zero
     /// before `first_row`.
-    fn cancel(&mut self, synced: &SyncedFrame, first_row: usize) {
+    fn cancel(&mut self, first_row: usize) {
         let (Observation { branches, taps, .. }, rows) =
             (&mut self.observation, self.signal.rows());
-        for (index, (branch, received)) in branches.iter_mut().zip(&synced.branches).enumerate() {
+        for (index, (branch, received)) in
+            branches.iter_mut().zip(&self.filtered.branches).enumerate()
+        {
             branch.copy_rows(received, 0..rows);
             self.convolver.subtract(taps, index, &self.signal, first_row..rows, branch);
         }
@@ -154,13 +161,7 @@ impl FrameDecoder {
     }
 
     /// Detects and decodes in turns, until the CRC holds or more work is unlikely to help.
-    fn read_payload(
-        &mut self,
-        synced: &SyncedFrame,
-        header: &Header,
-        effort: Effort,
-        frame: &mut Frame,
-    ) -> bool {
+    fn read_payload(&mut self, header: &Header, effort: Effort, frame: &mut Frame) -> bool {
         let (layout, modulation) = (Arc::clone(&self.layout), header.scheme.modulation());
         let (map, length) = (layout.payload_map(header.scheme), usize::from(header.length));
         let kept = self.decoders[header.scheme as usize].take();
@@ -193,7 +194,7 @@ impl FrameDecoder {
             map.scatter(&self.coded, &mut self.prior);
             self.lap(|times| &mut times.decode);
             if step == Step::Reestimate {
-                self.reestimate(synced, modulation);
+                self.reestimate(modulation);
                 self.detector.revise(&self.observation, modulation);
             }
         };
@@ -204,16 +205,16 @@ impl FrameDecoder {
 
     /// Estimates the channel again, with the decoder's view of the symbols as pilots. That view
     /// leaves out the detector's own word, which would only confirm the last estimate.
-    fn reestimate(&mut self, synced: &SyncedFrame, modulation: Modulation) {
+    fn reestimate(&mut self, modulation: Modulation) {
         let data = 0..self.layout.data_rows;
         symbol_means(modulation, &self.prior, data.end, &mut self.signal);
         self.transform.modulate(&mut self.signal, data.clone());
-        self.cancel(synced, 0);
+        self.cancel(0);
         let Observation { branches, taps, .. } = &mut self.observation;
         let powers = self.estimator.refine(&self.signal, branches, taps);
         self.observation.set_noise_variance(powers.noise + powers.error);
         self.signal.clear_rows(data.clone());
-        self.cancel(synced, data.end);
+        self.cancel(data.end);
         self.lap(|times| &mut times.estimate);
     }
 

@@ -1,5 +1,7 @@
 //! The frame header, as bytes.
 
+use std::fmt;
+
 use crc::{CRC_16_IBM_3740, Crc};
 
 use super::Scheme;
@@ -116,6 +118,13 @@ impl Header {
         hasher.update(&self.to_bytes());
         hasher.update(payload);
         hasher.finalize().to_be_bytes()
+    }
+}
+
+/// The label of its frame in a recording, as in "OTFS 7 qpsk-1/2".
+impl fmt::Display for Header {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "OTFS {} {}", self.sequence, self.scheme)
     }
 }
 

@@ -40,7 +40,7 @@ impl Receiver {
     pub fn new(profile: &Profile) -> Result<Self> {
         Self::with_detector(
             profile,
-            DetectorSettings::new(profile.detector.parse()?).build(profile, 2)?,
+            DetectorSettings::for_link(profile.detector.parse()?).build(profile, 2)?,
         )
     }
 
@@ -85,7 +85,7 @@ impl Receiver {
 
     /// The time spent so far.
     pub fn times(&self) -> StageTimes {
-        StageTimes { sync: self.sync_time, ..self.decoder.times }
+        StageTimes { sync: self.sync_time + self.decoder.times.sync, ..self.decoder.times }
     }
 
     fn drain(&mut self, samples: &[Complex32], on_frame: &mut dyn FnMut(&Frame)) {

@@ -1,25 +1,22 @@
 //! Cutting a stream of bytes into payloads.
 
-use std::collections::VecDeque;
-use std::io::{ErrorKind, Read};
+use std::io::Read;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
-
 use super::{PayloadSource, Supply};
+use crate::io::pipe::Pipe;
 use crate::{Error, Result};
 
-const READ_BYTES: usize = 1 << 16;
 /// How long bytes wait for others to fill their frame: too short for a typist to notice.
 const LINGER: Duration = Duration::from_millis(20);
 
 /// A [`PayloadSource`] that reads a file, a pipe or a terminal.
 pub struct ByteStream {
     name: String,
-    chunks: Receiver<std::io::Result<Vec<u8>>>,
-    pending: VecDeque<u8>,
+    pipe: Pipe,
     linger: Option<Duration>,
-    ended: bool,
+    /// The byte after a full payload, which showed that it was not the last.
+    ahead: Option<u8>,
 }
 
 impl ByteStream {
@@ -34,65 +31,42 @@ impl ByteStream {
     }
 
     fn new(
-        mut reader: impl Read + Send + 'static,
+        reader: impl Read + Send + 'static,
         name: &str,
         linger: Option<Duration>,
     ) -> Result<Self> {
-        let (sender, chunks) = bounded(2);
-        // A read cannot be cancelled, so this thread is never joined; it ends after its next read.
-        let read = move || {
-            let mut buffer = vec![0; READ_BYTES];
-            loop {
-                let chunk = match reader.read(&mut buffer) {
-                    Ok(0) => return,
-                    Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                    outcome => outcome.map(|count| buffer[..count].to_vec()),
-                };
-                if sender.send(chunk).is_err() {
-                    return;
-                }
-            }
-        };
-        let thread = std::thread::Builder::new().name("otfs-input".into());
-        thread.spawn(read).map_err(|error| Error::io("cannot start a thread", error))?;
-        Ok(Self { name: name.into(), chunks, pending: VecDeque::new(), linger, ended: false })
+        Ok(Self { name: name.into(), pipe: Pipe::spawn(|| Ok(reader))?, linger, ahead: None })
     }
 
-    /// Returns false if nothing came before `deadline`, or nothing ever will.
-    fn pull(&mut self, deadline: Option<Instant>) -> Result<bool> {
-        let chunk = match deadline {
-            Some(deadline) => self.chunks.recv_deadline(deadline),
-            None => self.chunks.recv().map_err(RecvTimeoutError::from),
-        };
-        self.ended = matches!(chunk, Err(RecvTimeoutError::Disconnected));
-        let Ok(chunk) = chunk else { return Ok(false) };
-        self.pending
-            .extend(chunk.map_err(|error| Error::io(format!("cannot read {}", self.name), error))?);
-        Ok(true)
+    fn read(&mut self, bytes: &mut [u8], deadline: Option<Instant>) -> Result<Option<usize>> {
+        if let (Some(first), Some(byte)) = (bytes.first_mut(), self.ahead.take()) {
+            *first = byte;
+            return Ok(Some(1));
+        }
+        let read = self.pipe.read(bytes, deadline);
+        read.map_err(|error| Error::io(format!("cannot read {}", self.name), error))
     }
 }
 
 impl PayloadSource for ByteStream {
     fn next(&mut self, payload: &mut [u8], wait: Duration) -> Result<Supply> {
-        if self.pending.is_empty()
-            && !self.pull(self.linger.map(|_| Instant::now() + wait))?
-            && !self.ended
-        {
-            return Ok(Supply::Idle);
+        let (mut length, mut deadline) = (0, self.linger.map(|_| Instant::now() + wait));
+        while length < payload.len() {
+            let count = match self.read(&mut payload[length..], deadline)? {
+                None => return Ok(Supply::Last(length)),
+                Some(0) if length == 0 => return Ok(Supply::Idle),
+                Some(0) => return Ok(Supply::More(length)),
+                Some(count) => count,
+            };
+            if length == 0 {
+                deadline = self.linger.map(|linger| Instant::now() + linger);
+            }
+            length += count;
         }
-        // One byte more than fits shows that this payload is not the last.
-        let deadline = self.linger.map(|linger| Instant::now() + linger);
-        while self.pending.len() <= payload.len() && self.pull(deadline)? {}
-        let length = payload.len().min(self.pending.len());
-        payload
-            .iter_mut()
-            .zip(self.pending.drain(..length))
-            .for_each(|(place, byte)| *place = byte);
-        Ok(if self.ended && self.pending.is_empty() {
-            Supply::Last(length)
-        } else {
-            Supply::More(length)
-        })
+        let mut ahead = [0];
+        let Some(count) = self.read(&mut ahead, deadline)? else { return Ok(Supply::Last(length)) };
+        self.ahead = (count > 0).then_some(ahead[0]);
+        Ok(Supply::More(length))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What the receiver's threads pass to each other.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
@@ -10,6 +10,7 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource};
 use crate::modem::{Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser};
+use crate::threads::lock;
 
 /// Samples per read: few system calls, and still within the second cache.
 pub(super) const PIECE: usize = 1 << 14;
@@ -42,7 +43,7 @@ impl<'a> Shared<'a> {
     }
 
     pub fn intake(&self) -> MutexGuard<'_, Intake> {
-        self.intake.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.intake)
     }
 
     /// Reads and counts samples, or gives `None` if the run is to stop.

@@ -36,6 +36,7 @@ impl Loopback {
                 profile.symbol_rate_hz(),
             )?,
             info: SourceInfo {
+                description: Some(channel.description()),
                 length_samples: frames.checked_mul(transmitter.frame_samples() as u64),
                 ..SourceInfo::new(profile.sample_rate_hz())
             },

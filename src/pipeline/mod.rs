@@ -22,20 +22,3 @@ pub use receive::{Event, ReceiveSettings, receive};
 pub use summary::{Diagnosis, Summary};
 pub(crate) use tally::Tally;
 pub use transmit::{PayloadSource, Sent, Supply, transmit};
-
-/// Waits for a thread, and passes its panic on.
-fn join<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}
-
-/// Starts a named thread, which a profiler or `top` can then tell from the others.
-fn spawn<'scope, T: Send + 'scope>(
-    scope: &'scope std::thread::Scope<'scope, '_>,
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'scope,
-) -> crate::Result<std::thread::ScopedJoinHandle<'scope, T>> {
-    let builder = std::thread::Builder::new().name(format!("otfs-{name}"));
-    builder
-        .spawn_scoped(scope, work)
-        .map_err(|error| crate::Error::io("cannot start a thread", error))
-}

@@ -1,8 +1,8 @@
 //! Running the receiver on a source, and putting its frames back in order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
@@ -11,23 +11,24 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use super::job::{Circuit, Item, Job, Numbered, Shared};
 use super::live::{self, Dealer};
 use super::tally::Tally;
-use super::turns::{self, Front};
-use super::{Summary, join, ring, spawn};
+use super::turns::{self, Turns};
+use super::{Summary, ring};
 use crate::detect::DetectorSettings;
 use crate::error::within;
 use crate::io::SampleSource;
 use crate::modem::{DetailSchedule, Frame, FrameDecoder, Layout, SyncedFrame, Synchroniser};
+use crate::threads::{join, spawn};
 use crate::waveform::Profile;
 use crate::{Error, Result};
 
 pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// Frames from a file are collected this long. Being woken for each costs half as much as decoding it.
-const BATCHING: Duration = Duration::from_millis(1);
+const BATCHING: Duration = Duration::from_millis(2);
 const MOST_THREADS: usize = 256;
 /// The bounds, in samples, of the half second that is held for a live source.
 const LIVE_RING: (usize, usize) = (1 << 21, 1 << 22);
 /// Samples' worth of frames in flight, so that one hard frame does not leave other workers idle.
-const SAMPLES_IN_FLIGHT: usize = 1 << 18;
+const SAMPLES_IN_FLIGHT: usize = 1 << 19;
 
 /// How to receive.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,7 +50,7 @@ impl ReceiveSettings {
     pub fn new(profile: &Profile) -> Result<Self> {
         Ok(Self {
             profile: profile.clone(),
-            detector: DetectorSettings::new(profile.detector.parse()?),
+            detector: DetectorSettings::for_link(profile.detector.parse()?),
             threads: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS),
             detail_every: 0,
         })
@@ -57,9 +58,17 @@ impl ReceiveSettings {
 
     /// Refuses, by name, what [`receive`] would refuse before reading a sample.
     pub fn validate(&self) -> Result<()> {
+        self.layout().map(drop)
+    }
+
+    fn layout(&self) -> Result<Arc<Layout>> {
         within("the number of threads", self.threads, 1..=MOST_THREADS)?;
-        Layout::new(&self.profile)?;
-        self.detector.check(&self.profile, 2)
+        let layout = Layout::new(&self.profile)?;
+        self.detector.check(&self.profile, 2).map(|()| layout)
+    }
+
+    fn decoder(&self, layout: &Arc<Layout>) -> Result<FrameDecoder> {
+        FrameDecoder::new(layout, self.detector.build(&self.profile, 2)?)
     }
 }
 
@@ -93,17 +102,18 @@ pub fn receive(
     stop: &AtomicBool,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
-    settings.validate()?;
+    let layout = settings.layout()?;
     let (found_hz, wanted_hz) = (source.info().sample_rate_hz, settings.profile.sample_rate_hz());
     if (found_hz / wanted_hz - 1.0).abs() > 1e-6 {
         return Err(Error::Setting(format!(
             "the source runs at {found_hz} S/s and the profile at {wanted_hz}; put an io::Downconverter between them"
         )));
     }
-    let (layout, live, shared) =
-        (Layout::new(&settings.profile)?, source.info().live, Shared::new(stop));
-    let decoder = |_| FrameDecoder::new(&layout, settings.detector.build(&settings.profile, 2)?);
-    let jobs = (SAMPLES_IN_FLIGHT / layout.frame_samples()).max(2 * settings.threads);
+    let (live, shared) = (source.info().live, Shared::new(stop));
+
+    // A live frame waits with its samples, and is better left in the ring.
+    let in_flight = if live { SAMPLES_IN_FLIGHT / 2 } else { SAMPLES_IN_FLIGHT };
+    let jobs = (in_flight / layout.frame_samples()).max(2 * settings.threads);
     let (free, done) = (bounded(jobs), bounded(2 * jobs));
     for _ in 0..jobs {
         let synced = if live { SyncedFrame::new(&layout) } else { SyncedFrame::default() };
@@ -113,7 +123,7 @@ pub fn receive(
     }
     let tally = Tally::new(source.info(), settings);
     let parts = Parts {
-        decoders: (0..settings.threads).map(decoder).collect::<Result<_>>()?,
+        settings,
         details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
         layout,
         circuit: Circuit { free: free.1, done: done.0 },
@@ -202,7 +212,7 @@ impl Sink<'_> {
 /// Everything but the source.
 struct Parts<'a> {
     layout: Arc<Layout>,
-    decoders: Vec<FrameDecoder>,
+    settings: &'a ReceiveSettings,
     details: DetailSchedule,
     circuit: Circuit,
     shared: &'a Shared<'a>,
@@ -215,14 +225,21 @@ fn start_in_turns<'scope>(
     source: &'scope mut dyn SampleSource,
     parts: Parts<'scope>,
 ) -> Result<Threads<'scope>> {
-    let Parts { layout, decoders, details, circuit, shared } = parts;
-    let front = Arc::new(Mutex::new(Front::new(source, Synchroniser::new(&layout), details)));
-    let start = |decoder| {
-        let (front, synced, circuit) =
-            (Arc::clone(&front), SyncedFrame::new(&layout), circuit.clone());
-        spawn(scope, "worker", move || turns::work(&front, decoder, synced, &circuit, shared))
+    let Parts { layout, settings, details, circuit, shared } = parts;
+    let turns = Arc::new(Turns::new(source, Synchroniser::new(&layout), details));
+    let start = |_| {
+        let (turns, layout, circuit) = (Arc::clone(&turns), Arc::clone(&layout), circuit.clone());
+        spawn(scope, "worker", move || {
+            turns::work(
+                &turns,
+                settings.decoder(&layout)?,
+                SyncedFrame::new(&layout),
+                &circuit,
+                shared,
+            )
+        })
     };
-    decoders.into_iter().map(start).collect()
+    (0..settings.threads).map(start).collect()
 }
 
 fn start_live<'scope>(
@@ -230,9 +247,10 @@ fn start_live<'scope>(
     source: &'scope mut dyn SampleSource,
     parts: Parts<'scope>,
 ) -> Result<Threads<'scope>> {
-    let Parts { layout, decoders, details, circuit, shared } = parts;
+    let Parts { layout, settings, details, circuit, shared } = parts;
     let (work, jobs) = bounded(circuit.free.len());
-    for decoder in decoders {
+    for _ in 0..settings.threads {
+        let decoder = settings.decoder(&layout)?;
         let (jobs, done) = (jobs.clone(), circuit.done.clone());
         spawn(scope, "worker", move || live::work(decoder, &jobs, &done))?;
     }

@@ -125,7 +125,7 @@ impl Tally {
             (levels.energy > 0.0).then(|| 10.0 * (levels.energy / measured).log10());
         summary.clipped_share = levels.clipped as f64 / measured;
         summary.invalid_samples = levels.invalid;
-        summary.times = StageTimes { sync: intake.sync_time, ..self.times };
+        summary.times = StageTimes { sync: intake.sync_time + self.times.sync, ..self.times };
         summary.signal_seconds = intake.samples as f64 / self.sample_rate_hz;
         summary.wall_seconds = self.started.elapsed().as_secs_f64();
         let busy_seconds = self.live_workers.map_or(summary.wall_seconds, |workers| {

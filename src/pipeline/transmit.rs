@@ -7,10 +7,10 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
 
-use super::{join, spawn};
 use crate::Result;
 use crate::io::{Annotation, SampleSink};
 use crate::modem::{Header, Transmitter};
+use crate::threads::{join, spawn};
 
 /// Frames between the two threads. More would only add delay.
 const QUEUE: usize = 4;
@@ -152,7 +152,7 @@ fn write_blocks(
                 (written, owed) = (written + count as u64, owed - count);
             }
             label.clear();
-            let _ = write!(label, "OTFS {} {}", header.sequence, header.scheme);
+            let _ = write!(label, "{header}");
             sink.annotate(Annotation {
                 start_sample: written,
                 sample_count: frame_samples as u64,

@@ -41,6 +41,9 @@ impl Default for Profile {
 }
 
 impl Profile {
+    /// The longest [`Profile::delay_window`].
+    pub const MAX_DELAY_WINDOW: usize = 128;
+
     /// The waveform of Ge et al., at 3.84 MS/s.
     pub fn paper() -> Self {
         Self {
@@ -64,19 +67,20 @@ impl Profile {
         Self { spacing_hz: 7.5e3, delay_window: 12, ..Self::paper() }
     }
 
+    pub(crate) fn built_in() -> [(&'static str, Self); 3] {
+        [("paper", Self::paper()), ("wide", Self::wide()), ("narrow", Self::narrow())]
+    }
+
     /// A built-in profile by name, or a TOML file of at most 64 KiB.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
         let path = name_or_path.as_ref();
-        match path.to_str().map(str::to_ascii_lowercase).as_deref() {
-            Some("paper") => return Ok(Self::paper()),
-            Some("wide") => return Ok(Self::wide()),
-            Some("narrow") => return Ok(Self::narrow()),
-            _ if path.extension().is_none() && !path.exists() => {
-                return Err(Error::Setting(format!(
-                    "unknown profile {path:?}; use paper, wide, narrow or a TOML file"
-                )));
-            }
-            _ => {}
+        let is_named = |(name, _): &(&str, Self)| path.as_os_str().eq_ignore_ascii_case(name);
+        if let Some((_, profile)) = Self::built_in().into_iter().find(is_named) {
+            return Ok(profile);
+        } else if path.extension().is_none() && !path.exists() {
+            return Err(Error::Setting(format!(
+                "unknown profile {path:?}; use paper, wide, narrow or a TOML file"
+            )));
         }
         let in_file =
             |cause: &dyn Display| Error::Input(format!("profile {}: {cause}", path.display()));
@@ -93,7 +97,7 @@ impl Profile {
         within("the grid size, delay_bins × doppler_bins,", self.cells(), 2..=MAX_GRID_CELLS)?;
         within("spacing_hz", self.spacing_hz, 1.0..=1e7)?;
         within("rolloff", self.rolloff, 0.05..=1.0)?;
-        within("delay_window", self.delay_window, 1..=self.delay_bins.min(128))
+        within("delay_window", self.delay_window, 1..=self.delay_bins.min(Self::MAX_DELAY_WINDOW))
     }
 
     /// Symbols per second.

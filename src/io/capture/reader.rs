@@ -8,14 +8,15 @@ use num_complex::Complex32;
 
 use super::csv::CsvSamples;
 use super::format::{COMMON_FORMATS, Format, Kind};
-use super::input::{Input, Pipe};
+use super::input::Input;
 use super::layout::{Layout, UNBOUNDED};
 use super::name::Hints;
 use super::sigmf::{archive, pair};
 use super::{cannot_read, is_standard_stream, is_stream, unusable, wav};
-use crate::io::conversion::si;
 use crate::io::encoding::Number;
+use crate::io::pipe::Pipe;
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
+use crate::text::si;
 use crate::{Error, Result};
 
 /// Bytes per read: few system calls, and still within the cache.
@@ -202,7 +203,7 @@ fn open_file(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<
     let (kind, forced) = Kind::choose(options.format, own);
     let layout = match kind.ok_or_else(|| unknown_format(path, &start))? {
         Kind::Raw(encoding) => Layout::plain(encoding, 0..size),
-        Kind::Csv => return open_csv(move || Ok(file)).map_err(cannot_read(path)),
+        Kind::Csv => return open_csv(move || Ok(file)),
         Kind::Wav => {
             let layout = wav::read_file(&file, size, path)?;
             Layout { encoding: forced.unwrap_or(layout.encoding), ..layout }
@@ -251,15 +252,15 @@ fn open_pipe(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<
             let layout = wav::read_header(&mut stream, None, path)?;
             (Pipe::spawn(move || Ok(stream)), layout)
         }
-        Some(Kind::Csv) => return open_csv(open).map_err(cannot_read(path)),
+        Some(Kind::Csv) => return open_csv(open),
         Some(Kind::SigmfPair | Kind::SigmfArchive) => return Err(unusable(path, pair::NO_PIPES)),
     };
-    Ok((Input::Pipe(pipe.map_err(cannot_read(path))?), layout))
+    Ok((Input::Pipe(pipe?), layout))
 }
 
 fn open_csv<R: Read>(
     open: impl FnOnce() -> io::Result<R> + Send + 'static,
-) -> io::Result<(Input, Layout)> {
+) -> Result<(Input, Layout)> {
     let pipe = Pipe::spawn(|| open().map(CsvSamples::new))?;
     Ok((Input::Pipe(pipe), Layout::plain(Number::F32.into(), 0..UNBOUNDED)))
 }

@@ -12,9 +12,9 @@ use super::name::Hints;
 use super::sigmf::{archive::ArchiveWriter, pair, writer::MetadataWriter};
 use super::{cannot_write, is_standard_stream, is_stream, wav};
 use crate::error::within;
-use crate::io::conversion::si;
 use crate::io::encoding::{Encoding, Number};
 use crate::io::{Annotation, SampleSink};
+use crate::text::si;
 use crate::{Error, Result};
 
 /// Samples per system call, at most.

@@ -3,7 +3,7 @@
 use super::config::{Config, Direction, Interval, Side};
 use super::gain::Gain;
 use crate::io::Conversion;
-use crate::io::conversion::si;
+use crate::text::si;
 
 /// The part of a radio's rate that its decimating filters leave flat.
 const FLAT_BAND: f64 = 0.8;

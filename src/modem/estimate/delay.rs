@@ -3,7 +3,7 @@
 //! This is orthogonal least squares over pulses a quarter symbol apart, with the noise whitened.
 //! A path between two of them is spanned by both, so no delay needs to lie on any grid.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
@@ -11,6 +11,7 @@ use num_complex::Complex32;
 
 use super::doppler::{Basis, MOST_INSTANTS, Series};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
+use crate::dsp::pulse::raised_cosine_spectrum;
 use crate::dsp::simd::vectorized;
 use crate::waveform::Profile;
 
@@ -55,9 +56,7 @@ impl DelaySearch {
         let table = |weight: &dyn Fn(f64) -> f64| -> Vec<f32> {
             let at = |distance: usize| -> f64 {
                 let term = |bin: isize| {
-                    let into_edge =
-                        ((bin.abs() as f64 / window as f64 - 0.5) / rolloff + 0.5).clamp(0.0, 1.0);
-                    weight(0.5 + 0.5 * (PI * into_edge).cos())
+                    weight(raised_cosine_spectrum(bin as f64 / window as f64, rolloff))
                         * (TAU * bin as f64 * distance as f64 / pulses as f64).cos()
                 };
                 (-(window as isize)..window as isize).map(term).sum()

@@ -5,6 +5,7 @@
 //! stretches that are fixed by earlier decisions, so the result does not depend on chunk sizes.
 
 mod balance;
+mod frame;
 mod history;
 mod pilots;
 mod preamble;
@@ -16,12 +17,13 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use self::balance::Balance;
+pub(super) use self::frame::Filtered;
+pub(crate) use self::frame::SyncedFrame;
 use self::history::{Correction, History};
 use self::pilots::PilotCheck;
 use self::preamble::{BLOCK, Candidate, ChirpSearch, HOP, OffsetSearch};
 use self::sampler::Sampler;
 use super::layout::{Layout, PREAMBLE_SYMBOLS};
-use crate::waveform::Grid;
 
 /// The search starts this many samples early, for a stream that begins inside a preamble.
 const HEAD_START: i64 = 128;
@@ -34,31 +36,6 @@ const CARRIER_FORGETTING: f64 = 1.25;
 /// for the delay of resamplers on the way.
 pub(super) fn trailing_symbols(layout: &Layout) -> usize {
     2 * layout.profile.delay_window + 3 * layout.filter_reach_symbols() + 96
-}
-
-/// One frame after the matched filter, without its cyclic prefix.
-#[derive(Clone, Default)]
-pub(crate) struct SyncedFrame {
-    pub(super) branches: [Grid; 2],
-    /// The last period of each pilot block, that of the cyclic prefix first.
-    pub(super) pilots: [Grid; 2],
-    pub start_sample: u64,
-    pub(super) carrier_offset_hz: f64,
-    pub(super) swapped: bool,
-}
-
-impl SyncedFrame {
-    pub fn new(layout: &Layout) -> Self {
-        let profile = &layout.profile;
-        let pair = |rows: usize, columns: usize| [(); 2].map(|()| Grid::new(rows, columns));
-        Self {
-            branches: pair(profile.delay_bins, profile.doppler_bins),
-            pilots: pair(profile.delay_window, profile.doppler_bins + 1),
-            start_sample: 0,
-            carrier_offset_hz: 0.0,
-            swapped: false,
-        }
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -103,17 +80,18 @@ pub(crate) struct Synchroniser {
 impl Synchroniser {
     pub fn new(layout: &Arc<Layout>) -> Self {
         let (profile, pilots) = (&layout.profile, PilotCheck::new(layout));
-        let margin = 4 * profile.delay_window + Sampler::margin(layout);
+        let offsets = OffsetSearch::new(profile);
         Self {
             layout: Arc::clone(layout),
             history: History::default(),
             ended: false,
             chirps: ChirpSearch::new(profile),
-            offsets: OffsetSearch::new(profile),
-            sampler: Sampler::new(layout, profile.delay_bins.max(pilots.branches[0].rows())),
+
+            sampler: Sampler::new(layout, pilots.branches[0].rows()),
             pilots,
-            stretch: vec![Complex32::ZERO; (layout.frame_samples() + 2 * margin).max(BLOCK)],
-            margin,
+            stretch: vec![Complex32::ZERO; offsets.extent().1.max(BLOCK)],
+            offsets,
+            margin: SyncedFrame::margin(layout),
             search_position: -HEAD_START,
             candidates: Vec::with_capacity(HOP),
             guess: None,
@@ -218,7 +196,7 @@ impl Synchroniser {
     /// If the pilots show a frame at `guess`, fills `frame` and expects the next.
     fn confirm(&mut self, guess: Guess, frame: &mut SyncedFrame) -> Option<()> {
         let (layout, preamble) = (&self.layout, 2 * PREAMBLE_SYMBOLS);
-        let stretch = &mut self.stretch[..layout.frame_samples() - preamble + 2 * self.margin];
+        let stretch = &mut frame.samples[..];
         let moments =
             self.history.read(guess.position + preamble as i64 - self.margin as i64, None, stretch);
         let balance = (moments.count > 0).then(|| self.balance.including(&moments))?;
@@ -240,14 +218,8 @@ impl Synchroniser {
         let radians_per_sample =
             exact + ((rough.radians_per_sample - exact) * slot / TAU).round() * TAU / slot;
 
-        let window = prefix + fix.window_start;
-        self.sampler.sample(stretch, window + period - 2.0, radians_per_sample, &mut frame.pilots);
-        self.sampler.sample(
-            stretch,
-            window + 2.0 * period - 2.0,
-            radians_per_sample,
-            &mut frame.branches,
-        );
+        (frame.prefix_start, frame.radians_per_sample) =
+            (prefix + fix.window_start, radians_per_sample);
         let position = guess.position + fix.strongest_path.round() as i64;
         frame.start_sample = position.max(0) as u64;
         frame.carrier_offset_hz = radians_per_sample / TAU * layout.profile.sample_rate_hz();

@@ -6,6 +6,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
+use crate::text::si_prefix;
+
 /// Shades in an image. More could not be told apart, and would only compress worse.
 const SHADES: u8 = 48;
 const LABELS: (&str, i32) = ("sans-serif", 15);
@@ -14,15 +16,9 @@ pub(super) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 pub(super) type Plot<'a, 'b> =
     ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
-/// The power of a thousand that suits a value, and its prefix.
-fn prefix(value: f64) -> (f64, &'static str) {
-    let prefixes = [(1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ")];
-    prefixes.into_iter().find(|(scale, _)| value.abs() >= *scale).unwrap_or((1.0, ""))
-}
-
 /// Four figures at most, as in "2.688 MHz".
 pub(super) fn quantity(value: f64, unit: &str) -> String {
-    let (scale, prefix) = prefix(value);
+    let (scale, prefix) = si_prefix(value);
     let rounded: f64 = format!("{:.3e}", value / scale).parse().unwrap_or(value);
     format!("{} {prefix}{unit}", rounded + 0.0)
 }
@@ -42,7 +38,7 @@ impl Axis {
 
     /// Labelled in the multiple of `unit` that suits the range.
     pub fn scaled(name: &str, unit: &str, range: Range<f64>) -> Self {
-        let (scale, prefix) = prefix(range.start.abs().max(range.end.abs()));
+        let (scale, prefix) = si_prefix(range.start.abs().max(range.end.abs()));
         Self { scale, ..Self::plain(&format!("{name} ({prefix}{unit})"), range) }
     }
 

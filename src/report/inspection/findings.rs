@@ -34,13 +34,9 @@ pub(super) fn all(inspection: &Inspection) -> Vec<String> {
     findings
 }
 
-fn built_in_profiles() -> [(&'static str, Profile); 3] {
-    [("paper", Profile::paper()), ("wide", Profile::wide()), ("narrow", Profile::narrow())]
-}
-
 fn no_room(inspection: &Inspection) -> Vec<String> {
     let rate_hz = inspection.source.sample_rate_hz;
-    let fitting = built_in_profiles().into_iter().find(|(_, profile)| {
+    let fitting = Profile::built_in().into_iter().find(|(_, profile)| {
         has_room(&Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz()), rate_hz)
     });
     vec![
@@ -149,7 +145,7 @@ fn resemblance(inspection: &Inspection, width_hz: f64, centre_hz: f64) -> Option
     if resembles(&inspection.settings.profile) {
         return offset.map(|offset| format!("That is this profile's width; try {offset}."));
     }
-    let (name, _) = built_in_profiles().into_iter().find(|(_, profile)| resembles(profile))?;
+    let (name, _) = Profile::built_in().into_iter().find(|(_, profile)| resembles(profile))?;
     let offset = offset.map_or(String::new(), |offset| format!(" {offset}"));
     Some(format!("If that is OTFS, its width suggests --profile {name}{offset}."))
 }

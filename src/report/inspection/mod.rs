@@ -9,13 +9,14 @@ mod timeline;
 mod waterfall;
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use num_complex::Complex32;
 
 use crate::Result;
 use crate::io::{Conversion, Downconverter, Levels, Reading, SampleSource, SourceInfo};
 use crate::pipeline::{self, Event, ReceiveSettings, Summary, Tally};
+use crate::threads::lock;
 use frames::Frames;
 use waterfall::{Watched, Waterfall};
 
@@ -59,8 +60,7 @@ impl Inspection {
         } else {
             only_measure(watched.as_mut(), tally, stop, on_event)?
         };
-        let mut waterfall =
-            std::mem::take(&mut *shared.lock().unwrap_or_else(PoisonError::into_inner));
+        let mut waterfall = std::mem::take(&mut *lock(&shared));
         waterfall.close_column();
         let (conversion, stopped) = (*conversion, stop.load(Ordering::Relaxed));
         Ok(Self { source: info, conversion, settings, summary, waterfall, frames, stopped })

@@ -1,6 +1,6 @@
 //! The spectrum over time, at the recording's own rate.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use num_complex::Complex32;
 
@@ -8,6 +8,7 @@ use super::timeline::Timeline;
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
 use crate::report::Spectrum;
+use crate::threads::lock;
 
 pub(super) const BINS: usize = 512;
 /// About the width of the page in pixels.
@@ -125,7 +126,7 @@ impl SampleSource for Watched {
 
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
         let reading = self.source.read(samples)?;
-        let mut waterfall = self.waterfall.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut waterfall = lock(&self.waterfall);
         match reading {
             Reading::Samples(count) => waterfall.add(&samples[..count]),
             Reading::Gap { lost_samples } => {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::baselines::{Ofdm, bound_errors};
 use super::frame::Frame;
 use super::{SNR_AXIS, Scenario};
-use crate::detect::{DetectorKind, DetectorSettings, Schedule, SoftBits};
+use crate::detect::{DetectorSettings, Schedule, SoftBits};
 use crate::error::within;
 use crate::report::chart::Stroke;
 use crate::sim::sweep::{Job, Measure, Row, Stopwatch, Study, TableLayout, Worker};
@@ -35,8 +35,7 @@ impl Equaliser {
     /// Its message schedule, if it passes messages.
     pub fn schedule(&self) -> Option<Schedule> {
         let settings = self.settings()?;
-        (!matches!(settings.kind, DetectorKind::Lmmse | DetectorKind::Ep))
-            .then_some(settings.schedule)
+        (!settings.kind.is_linear()).then_some(settings.schedule)
     }
 
     fn name_with_schedule(&self) -> String {
@@ -47,8 +46,7 @@ impl Equaliser {
     fn columns(&self, rounds: usize) -> [(&'static str, String); 4] {
         let shown = |value: Option<usize>| value.map(|value| value.to_string()).unwrap_or_default();
         let passing = self.schedule().and(self.settings());
-        let trimmed =
-            passing.filter(|found| matches!(found.kind, DetectorKind::STmp | DetectorKind::SIcmp));
+        let trimmed = passing.filter(|found| found.kind.trims());
         [
             ("schedule", passing.map(|found| found.schedule.to_string()).unwrap_or_default()),
             ("rounds", shown(self.settings().map(|_| rounds))),

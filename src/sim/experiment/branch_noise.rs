@@ -1,6 +1,6 @@
 //! White noise after the matched filter, split into polyphase branches.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
@@ -9,6 +9,7 @@ use rustfft::{Fft, FftPlanner};
 use super::Scenario;
 use crate::channel::noise::{Random, gaussian};
 use crate::dsp::phasor;
+use crate::dsp::pulse::raised_cosine_spectrum;
 
 /// Filters in the frequency domain, where sampling at the symbol rate folds each frequency `f` in
 /// 0..1 symbol rates onto `f - 1`. Each branch then has white noise of power 1, and branch 0 has
@@ -27,8 +28,7 @@ impl BranchNoise {
     pub fn new(scenario: &Scenario) -> Self {
         let (cells, rolloff) = (scenario.profile.cells(), scenario.profile.rolloff);
         let response = |branch: usize, frequency: f64| {
-            let into_rolloff = ((frequency.abs() - 0.5) / rolloff + 0.5).clamp(0.0, 1.0);
-            let amplitude = (FRAC_PI_2 * into_rolloff).cos() / (cells as f64).sqrt();
+            let amplitude = (raised_cosine_spectrum(frequency, rolloff) / cells as f64).sqrt();
             phasor(TAU * frequency * branch as f64 / scenario.branches as f64) * amplitude as f32
         };
         let responses = (0..scenario.branches).map(|branch| {

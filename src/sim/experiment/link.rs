@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::{Equaliser, SNR_AXIS};
-use crate::channel::noise::{Purpose, derive_seed, from_db, random};
+use crate::channel::noise::{Purpose, derive_seed, random};
 use crate::channel::{Impairments, Model, Simulator, SimulatorSettings};
 use crate::detect::DetectorSettings;
 use crate::error::within;
@@ -19,8 +19,6 @@ use crate::{Error, Result};
 
 /// Bounds the payloads that are kept for comparison.
 const MAX_BURST_FRAMES: usize = 1000;
-/// Enough to know a signal's power to 0.01 dB.
-const POWER_SAMPLES: usize = 200_000;
 
 /// A link whose receiver knows nothing in advance. The default is fast fading with ideal radios.
 #[derive(Clone, Debug)]
@@ -172,6 +170,13 @@ impl FrameErrors {
         let rate = Transmitter::new(&self.link.profile, *scheme)?.bits_per_second();
         let mut settings = vec![
             ("schedule", equaliser.schedule().map(|found| found.to_string()).unwrap_or_default()),
+            (
+                "linear_start",
+                equaliser
+                    .schedule()
+                    .map(|_| self.detector.starts_linearly().to_string())
+                    .unwrap_or_default(),
+            ),
             ("payload_bits_per_s", format!("{rate:.0}")),
         ];
         settings.extend(self.link.columns());
@@ -211,7 +216,7 @@ impl Study {
         let (title, conditions) = ("Frame error rate", link.to_string());
         let mut table = TableLayout::new("fer", Measure::FrameErrors, title, &conditions, SNR_AXIS);
         for (scheme_index, &scheme) in schemes.iter().enumerate() {
-            let signal_power = transmit_power(&link.profile, scheme)?;
+            let signal_power = Transmitter::new(&link.profile, scheme)?.power();
             for (detector_index, &detector) in detectors.iter().enumerate() {
                 let row = |&snr_db: &f64| {
                     let point =
@@ -227,19 +232,4 @@ impl Study {
         study.add_table(table);
         Ok(study)
     }
-}
-
-/// The mean power of full frames. Parts of a frame are boosted, so it is measured.
-fn transmit_power(profile: &Profile, scheme: Scheme) -> Result<f64> {
-    let mut transmitter = Transmitter::new(profile, scheme)?.with_stream(0);
-    let (mut payload, mut samples) = (vec![0; transmitter.capacity()], Vec::new());
-    let mut data = random(0, Purpose::Data);
-    while samples.len() < POWER_SAMPLES {
-        data.fill_bytes(&mut payload);
-        transmitter.send(&payload, false, &mut samples)?;
-    }
-    let energy: f64 = samples.iter().map(|sample| f64::from(sample.norm_sqr())).sum();
-    // Rounded, so that shards on CPUs that round differently still count as one study.
-    let decibels = 10.0 * (energy / samples.len() as f64).log10();
-    Ok(from_db((decibels * 100.0).round() / 100.0))
 }

@@ -8,6 +8,7 @@ use rand::RngExt;
 
 use crate::channel::noise::{Random, gaussian};
 use crate::channel::{Model, Path, max_doppler_hz};
+use crate::detect::check_branches;
 use crate::dsp::phasor;
 use crate::error::within;
 use crate::waveform::{Modulation, Profile};
@@ -69,13 +70,13 @@ impl Scenario {
     pub(super) fn checked(&self) -> Result<Self> {
         let mut profile = self.profile.clone();
         profile.validate()?;
-        within("the number of branches (G)", self.branches, 1..=8)?;
+        check_branches(self.branches)?;
         within("the channel knowledge error (ε)", self.knowledge_error, 0.0..=0.5)?;
         // A larger shift could not be told from a smaller one of the other sign.
         within("the maximum Doppler in Hz", self.max_doppler_hz, 0.0..=profile.spacing_hz / 2.0)?;
         let wanted = self.delay_taps() + 2 * TAIL_TAPS;
         if self.delay_taps() + 2 * MIN_TAIL_TAPS > profile.delay_window {
-            let remedy = if wanted <= profile.delay_bins.min(128) {
+            let remedy = if wanted <= profile.delay_bins.min(Profile::MAX_DELAY_WINDOW) {
                 format!("set the delay window to {wanted}")
             } else {
                 "use shorter delays, more delay bins (M) or a smaller spacing".into()

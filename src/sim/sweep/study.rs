@@ -10,7 +10,7 @@ use super::journal::{Entry, Journal};
 use super::layout::{Layout, Slot, TableLayout};
 use super::{Results, Shard, Tally};
 use crate::error::within;
-use crate::{Error, Result};
+use crate::{Result, threads};
 
 /// A thread sets a job up once for this many draws at most, so that all points advance together.
 const MAX_BATCH: usize = 20;
@@ -114,9 +114,7 @@ impl Study {
             let (sender, records) = mpsc::sync_channel(options.threads);
             for _ in 0..options.threads.min(batches.len()) {
                 let sender = sender.clone();
-                std::thread::Builder::new()
-                    .spawn_scoped(scope, move || work(queue, &options.stop, &sender))
-                    .map_err(|error| Error::io("cannot start a thread", error))?;
+                threads::spawn(scope, "sim", move || work(queue, &options.stop, &sender))?;
             }
             drop(sender);
             for record in records {

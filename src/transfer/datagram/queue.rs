@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::{CONTINUATION, MAX_DATAGRAM_BYTES, START, START_BYTES, WHOLE};
 use crate::pipeline::{PayloadSource, Supply};
+use crate::threads::lock;
 use crate::transfer::record::{self, PREFIX_BYTES};
 use crate::{Error, Result};
 
@@ -68,7 +69,7 @@ impl DatagramQueue {
 
     /// The counts so far.
     pub fn counts(&self) -> QueueCounts {
-        let State { sent, dropped, ref datagrams, .. } = *self.shared.lock();
+        let State { sent, dropped, ref datagrams, .. } = *lock(&self.shared.state);
         QueueCounts { sent, dropped, waiting: datagrams.len() as u64 }
     }
 }
@@ -96,7 +97,7 @@ impl DatagramInlet {
     /// Queues a datagram without waiting. Returns false if it was dropped.
     pub fn push(&self, datagram: &[u8]) -> bool {
         let (unsent_bytes, check) = (datagram.len(), crc32fast::hash(datagram));
-        let mut state = self.shared.lock();
+        let mut state = lock(&self.shared.state);
         // Its own size plays no part, or small datagrams would crowd out large ones.
         if state.backlog_bytes() >= self.limit_bytes.max(1) || unsent_bytes > MAX_DATAGRAM_BYTES {
             state.dropped += 1;
@@ -111,19 +112,15 @@ impl DatagramInlet {
 
 impl Drop for DatagramInlet {
     fn drop(&mut self) {
-        self.shared.lock().closed = true;
+        lock(&self.shared.state).closed = true;
         self.shared.changed.notify_one();
     }
 }
 
 impl Shared {
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn wait_for(&self, bytes: usize, patience: Duration) -> MutexGuard<'_, State> {
         let too_few = |state: &mut State| state.backlog_bytes() < bytes && !state.closed;
-        let woken = self.changed.wait_timeout_while(self.lock(), patience, too_few);
+        let woken = self.changed.wait_timeout_while(lock(&self.state), patience, too_few);
         woken.unwrap_or_else(PoisonError::into_inner).0
     }
 }

@@ -1,9 +1,10 @@
 //! What precedes a file in its object: its SHA-256, then records such as its name.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Read};
 
 use sha2::{Digest, Sha256};
 
+use crate::io::pipe::read_some;
 use crate::transfer::record::{self, PREFIX_BYTES};
 
 const NAME: u8 = 1;
@@ -50,14 +51,11 @@ pub(super) fn identity(manifest: &[u8]) -> [u8; 4] {
 pub(super) fn digest(mut reader: impl Read) -> io::Result<([u8; 32], u64)> {
     let (mut hasher, mut buffer, mut length) = (Sha256::new(), vec![0; 1 << 16], 0);
     loop {
-        match reader.read(&mut buffer) {
-            Ok(0) => return Ok((hasher.finalize().into(), length)),
-            Ok(count) => {
-                hasher.update(&buffer[..count]);
-                length += count as u64;
-            }
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
+        let count = read_some(&mut reader, &mut buffer)?;
+        if count == 0 {
+            return Ok((hasher.finalize().into(), length));
         }
+        hasher.update(&buffer[..count]);
+        length += count as u64;
     }
 }

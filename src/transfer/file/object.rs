@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Seek, Write};
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::SystemTime;
 
 use raptorq::SourceBlockEncoder;
@@ -12,6 +12,7 @@ use tempfile::SpooledTempFile;
 use super::manifest::{self, MOST_NAME_BYTES, Manifest};
 use super::transfer::{PREFIX_BYTES, Place, Transfer};
 use super::{MAX_FILE_BYTES, read_at};
+use crate::threads::lock;
 use crate::{Error, Result};
 
 /// A larger batch of repair symbols goes to a temporary file.
@@ -74,7 +75,7 @@ impl Object {
         let file_left = self.transfer.file_bytes - position;
         let (of_file, padding) = rest.split_at_mut(file_left.min(rest.len() as u64) as usize);
         padding.fill(0);
-        let read = read_at(&mut *self.file(), position, of_file);
+        let read = read_at(&mut *lock(&self.file), position, of_file);
         read.map_err(unreadable(&self.manifest.name))
             .or_else(|error| self.check_unchanged().and(Err(error)))
     }
@@ -95,14 +96,10 @@ impl Object {
 
     pub fn check_unchanged(&self) -> Result<()> {
         let name = &self.manifest.name;
-        if stamp(&self.file()).map_err(unreadable(name))? == self.stamp {
+        if stamp(&lock(&self.file)).map_err(unreadable(name))? == self.stamp {
             return Ok(());
         }
         Err(Error::Input(format!("{name} changed while it was being sent; send it again")))
-    }
-
-    fn file(&self) -> MutexGuard<'_, File> {
-        self.file.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

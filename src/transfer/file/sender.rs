@@ -12,7 +12,7 @@ use super::object::{Batch, Object};
 use super::transfer::{PREFIX_BYTES, Place, Transfer};
 use crate::error::within;
 use crate::pipeline::{PayloadSource, Supply};
-use crate::{Error, Result};
+use crate::{Error, Result, threads};
 
 const MOST_PERCENT: f64 = 1000.0;
 /// A share of a small file's few frames would protect it from next to nothing.
@@ -171,7 +171,5 @@ fn prepare_batches(object: Arc<Object>, rounds: Option<u32>) -> Result<Receiver<
             }
         }
     };
-    let thread = std::thread::Builder::new().name("otfs-repair".into());
-    thread.spawn(prepare).map_err(|error| Error::io("cannot start a thread", error))?;
-    Ok(batches)
+    threads::detach("repair", prepare).map(|()| batches)
 }

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use soapysdr::{Args, Device};
 
-use crate::io::conversion::si;
 use crate::io::radio::Radio;
 use crate::io::radio::config::{Direction, Name, StreamFormat};
 use crate::io::radio::gain::Stage;
 use crate::io::radio::plan::Plan;
+use crate::text::si;
 use crate::{Error, Result};
 
 /// A rate this far from the one asked for was ignored, not coerced.
