@@ -1,45 +1,33 @@
-//! Arguments and the terminal: a file per command.
+//! The program: a file per command in `commands`, the flags that several take in `flags`, and
+//! here what else they share.
 
-mod bench;
-mod channel;
-mod channel_args;
-mod completions;
+mod commands;
 mod dashboard;
 mod datagrams;
-mod devices;
 mod events;
-mod inspect;
+mod files;
+mod flags;
 mod interrupt;
 mod kind;
-#[cfg(target_os = "linux")]
-mod link;
-mod loopback;
+mod mirror;
 mod output;
 mod pace;
-mod radio;
-mod receive;
-mod receiver;
-mod record;
-mod rx;
-mod send;
-mod sim;
-mod sink;
-mod source;
+mod recording;
 mod status;
+mod summary;
 mod terminal;
-mod tone;
-mod transmitter;
-mod tx;
-mod udp;
 mod units;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use clap::{Parser, Subcommand};
+use clap::Parser;
 use otfs::waveform::Profile;
 use otfs::{Error, InstructionSet, Result};
+
+use self::commands::Command;
 
 /// A real-time OTFS modem for software-defined radios
 #[derive(Parser)]
@@ -69,40 +57,6 @@ struct Arguments {
 
 const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wrong usage, \
     3 frames were lost or none was found.";
-
-#[derive(Subcommand)]
-enum Command {
-    /// Transmit bytes to a radio or a recording
-    Tx(tx::Arguments),
-    /// Receive bytes from a radio or a recording
-    Rx(rx::Arguments),
-    /// Run the whole link through a simulated channel
-    Loopback(loopback::Arguments),
-    /// Draw what is in a recording, and say what is wrong with it, as an HTML page
-    Inspect(inspect::Arguments),
-    /// Send a file, with repair frames that make up for lost ones
-    Send(send::Arguments),
-    /// Receive files, and store each once it is verified
-    Receive(receive::Arguments),
-    /// Carry IP between two full-duplex radios
-    #[cfg(target_os = "linux")]
-    Link(link::Arguments),
-    /// List attached radios
-    Devices(devices::Arguments),
-    /// Store what a radio receives
-    Record(record::Arguments),
-    /// Pass a recording or a pipe through a simulated channel and radio
-    Channel(channel::Arguments),
-    /// Measure error rates and redraw the paper's figures
-    #[command(subcommand)]
-    Sim(sim::Command),
-    /// Measure the sample rate that this computer sustains, and the latency
-    Bench(bench::Arguments),
-    /// Transmit a test tone
-    Tone(tone::Arguments),
-    /// Write a script that makes a shell complete commands and flags
-    Completions(completions::Arguments),
-}
 
 /// How a command that ran to its end turned out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,27 +90,17 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
         set.force()?;
     }
     let profile = Profile::load(&arguments.profile)?;
-    match arguments.command {
-        Command::Tx(arguments) => tx::run(&arguments, &profile),
-        Command::Rx(arguments) => rx::run(&arguments, &profile),
-        Command::Loopback(arguments) => loopback::run(&arguments, &profile),
-        Command::Inspect(arguments) => inspect::run(&arguments, &profile),
-        Command::Send(arguments) => send::run(&arguments, &profile),
-        Command::Receive(arguments) => receive::run(&arguments, &profile),
-        #[cfg(target_os = "linux")]
-        Command::Link(arguments) => link::run(&arguments, &profile),
-        Command::Devices(arguments) => devices::run(&arguments),
-        Command::Record(arguments) => record::run(&arguments, &profile),
-        Command::Channel(channel) => channel::run(&channel, &profile, &arguments.profile),
-        Command::Sim(command) => sim::run(&command, &profile, &arguments.profile),
-        Command::Bench(arguments) => bench::run(&arguments, &profile),
-        Command::Tone(arguments) => tone::run(&arguments, &profile),
-        Command::Completions(arguments) => completions::run(&arguments),
-    }
+    arguments.command.files().may_read(Some(&arguments.profile)).check()?;
+    arguments.command.run(&profile)
 }
 
 /// Prints a line for people. Unlike `eprintln!`, it survives a closed standard error.
 fn say(line: impl std::fmt::Display) {
     let line = otfs::text::printable(&format!("{line}\n"));
     let _ = terminal::Writer::Messages.write_all(line.as_bytes());
+}
+
+/// Locks even after a holder has panicked, since the terminal must still be put right.
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }

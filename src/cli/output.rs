@@ -29,16 +29,3 @@ impl Output {
         written.map_err(|error| Error::io(format!("cannot write {}", self.name), error))
     }
 }
-
-/// Refuses outputs that would overwrite each other, or that `guard` refuses.
-pub fn refuse_clashes<'a>(
-    outputs: impl Iterator<Item = &'a Path>,
-    guard: impl Fn(&Path) -> Result<()>,
-) -> Result<()> {
-    let outputs: Vec<&Path> = outputs.collect();
-    outputs.iter().enumerate().try_for_each(|(index, output)| {
-        guard(output)?;
-        let mut earlier = outputs[..index].iter().filter(|path| path.as_os_str() != "-");
-        earlier.try_for_each(|earlier| otfs::io::refuse_overwrite(earlier, output))
-    })
-}

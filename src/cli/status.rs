@@ -11,28 +11,40 @@ use otfs::pipeline::{Event, PayloadSource, Summary, Supply};
 use super::terminal;
 
 const BAR_CELLS: usize = 14;
-const SENDING_INTERVAL: Duration = Duration::from_millis(100);
+const REDRAW: Duration = Duration::from_millis(100);
 
 /// Drawn by a thread of its own, so that a slow terminal holds nothing up. Erased when dropped.
-pub struct Line(Option<(Sender<String>, JoinHandle<()>)>);
+pub struct Line {
+    drawing: Option<(Sender<String>, JoinHandle<()>)>,
+    last_due: Instant,
+}
 
 impl Line {
     /// It stays unseen unless it is `wanted` and standard error is a terminal.
     pub fn new(wanted: bool) -> Self {
         if !(wanted && terminal::is_interactive()) {
-            return Self(None);
+            return Self { drawing: None, last_due: Instant::now() };
         }
         let (sender, texts) = crossbeam_channel::bounded::<String>(1);
         let drawing = std::thread::Builder::new().name("otfs-status".into()).spawn(move || {
             texts.iter().for_each(|text| terminal::set_status(&text));
             terminal::set_status("");
         });
-        Self(drawing.ok().map(|thread| (sender, thread)))
+        Self { drawing: drawing.ok().map(|thread| (sender, thread)), last_due: Instant::now() }
+    }
+
+    /// For a caller with news more often than anyone can read it: says yes ten times a second.
+    pub fn is_due(&mut self) -> bool {
+        let due = self.drawing.is_some() && self.last_due.elapsed() >= REDRAW;
+        if due {
+            self.last_due = Instant::now();
+        }
+        due
     }
 
     /// Shows one line of `text`, after a bar if the share `done` is known.
     pub fn show(&self, done: Option<f64>, text: impl std::fmt::Display) {
-        if let Some((sender, _)) = &self.0 {
+        if let Some((sender, _)) = &self.drawing {
             let _ = sender.try_send(format!("{}{text}", done.map(bar).unwrap_or_default()));
         }
     }
@@ -40,7 +52,7 @@ impl Line {
 
 impl Drop for Line {
     fn drop(&mut self) {
-        if let Some((sender, thread)) = self.0.take() {
+        if let Some((sender, thread)) = self.drawing.take() {
             drop(sender);
             let _ = thread.join();
         }
@@ -117,7 +129,6 @@ pub struct Sending<'a> {
     describe: Describe<'a>,
     taken_frames: u64,
     taken_bytes: u64,
-    shown: Instant,
 }
 
 impl<'a> Sending<'a> {
@@ -137,8 +148,8 @@ impl<'a> Sending<'a> {
         wanted: bool,
         describe: Describe<'a>,
     ) -> Self {
-        let (line, shown) = (Some(Line::new(wanted && !terminal::is_piped())), Instant::now());
-        Self { payloads, line, describe, taken_frames: 0, taken_bytes: 0, shown }
+        let line = Some(Line::new(wanted && !terminal::is_piped()));
+        Self { payloads, line, describe, taken_frames: 0, taken_bytes: 0 }
     }
 }
 
@@ -153,10 +164,9 @@ impl PayloadSource for Sending<'_> {
             Supply::Last(_) => self.line = None,
             Supply::Idle => {}
         }
-        if let Some(line) = &self.line
-            && self.shown.elapsed() >= SENDING_INTERVAL
+        if let Some(line) = &mut self.line
+            && line.is_due()
         {
-            self.shown = Instant::now();
             let (done, text) = (self.describe)(self.taken_frames, self.taken_bytes);
             line.show(done, text);
         }

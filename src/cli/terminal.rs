@@ -2,13 +2,15 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Seek, Write};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crossterm::cursor::{Hide, Show};
 use crossterm::execute;
 use crossterm::style::ResetColor;
 use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+
+use super::lock;
 
 const ERASE_LINE: &str = "\r\x1b[K";
 /// For a terminal that does not say.
@@ -19,6 +21,7 @@ static TERMINAL: Mutex<Terminal> = Mutex::new(Terminal {
     status_shown: false,
     status_ended: false,
     mid_line: false,
+    cut_character: Vec::new(),
     held: None,
 });
 /// Whether the dashboard has the screen, for those who cannot wait for the lock.
@@ -30,6 +33,8 @@ struct Terminal {
     status_ended: bool,
     /// Payload has left the cursor within a line, which nothing else may write over.
     mid_line: bool,
+    /// The bytes of a character that the last payload ended within.
+    cut_character: Vec<u8>,
     /// Present while the dashboard has the screen.
     held: Option<Held>,
 }
@@ -38,10 +43,6 @@ struct Terminal {
 struct Held {
     payload: File,
     messages: File,
-}
-
-fn lock() -> MutexGuard<'static, Terminal> {
-    TERMINAL.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Terminal {
@@ -68,9 +69,10 @@ impl Terminal {
         if let Some(held) = &mut self.held {
             return held.payload.write_all(bytes);
         }
+        let text = as_text(&mut self.cut_character, bytes);
         self.erase_status();
-        io::stdout().write_all(bytes).and_then(|()| io::stdout().flush())?;
-        self.mid_line = bytes.last().map_or(self.mid_line, |&last| last != b'\n');
+        io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush())?;
+        self.mid_line = text.chars().last().map_or(self.mid_line, |last| last != '\n');
         self.draw_status();
         Ok(())
     }
@@ -87,6 +89,15 @@ impl Terminal {
     }
 }
 
+/// Payload may come from anyone in range, and must not steer the terminal.
+fn as_text(cut_character: &mut Vec<u8>, bytes: &[u8]) -> String {
+    let mut bytes = [cut_character, bytes].concat();
+    let invalid_end = bytes.utf8_chunks().last().map_or(&[][..], |chunk| chunk.invalid());
+    let is_cut = std::str::from_utf8(invalid_end).is_err_and(|error| error.error_len().is_none());
+    *cut_character = bytes.split_off(bytes.len() - if is_cut { invalid_end.len() } else { 0 });
+    otfs::text::printable(&String::from_utf8_lossy(&bytes).replace('\r', ""))
+}
+
 /// Writes to the terminal in turn with its other users.
 #[derive(Clone, Copy)]
 pub enum Writer {
@@ -99,8 +110,8 @@ pub enum Writer {
 impl Write for Writer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Payload => lock().write_payload(bytes)?,
-            Self::Messages => lock().write_message(bytes)?,
+            Self::Payload => lock(&TERMINAL).write_payload(bytes)?,
+            Self::Messages => lock(&TERMINAL).write_message(bytes)?,
         }
         Ok(bytes.len())
     }
@@ -121,7 +132,7 @@ impl Write for Pipe {
         let is_text = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
         if !self.carried_text && bytes.iter().all(is_text) {
             self.carried_text = true;
-            lock().end_status();
+            lock(&TERMINAL).end_status();
         }
         io::stdout().write(bytes)
     }
@@ -156,7 +167,7 @@ pub fn set_status(text: &str) {
     let columns = terminal::size().map(|size| size.0).ok().filter(|&columns| columns > 0);
     // A line that wrapped could not be erased.
     let fitting = text.chars().take(usize::from(columns.unwrap_or(USUAL_WIDTH)) - 1);
-    let mut terminal = lock();
+    let mut terminal = lock(&TERMINAL);
     terminal.status = fitting.collect();
     terminal.draw_status();
 }
@@ -165,7 +176,7 @@ pub fn set_status(text: &str) {
 pub fn take_screen() -> io::Result<()> {
     let held = Held { payload: tempfile::tempfile()?, messages: tempfile::tempfile()? };
     terminal::enable_raw_mode()?;
-    lock().held = Some(held);
+    lock(&TERMINAL).held = Some(held);
     SCREEN_TAKEN.store(true, Ordering::Relaxed);
     execute!(io::stderr(), EnterAlternateScreen, Hide)
 }
@@ -181,7 +192,7 @@ pub fn paint(bytes: &[u8]) {
 
 /// Leaves the terminal as it was found, and writes what was held back.
 pub fn restore() -> io::Result<()> {
-    let mut terminal = lock();
+    let mut terminal = lock(&TERMINAL);
     let Some(held) = terminal.held.take() else { return Ok(()) };
     SCREEN_TAKEN.store(false, Ordering::Relaxed);
     let left = execute!(io::stderr(), ResetColor, Show, LeaveAlternateScreen);

@@ -3,23 +3,23 @@
 //! Files and radios work at their own rate. A [`Downconverter`] or [`Upconverter`] stands between
 //! them and the modem, which takes the signal centred and at two samples per symbol.
 
-mod adapters;
 mod capture;
 mod conversion;
 mod downconverter;
 mod encoding;
+mod excerpt;
 mod meter;
 pub(crate) mod pipe;
 mod radio;
 mod stream;
 mod upconverter;
 
-pub use adapters::{Excerpt, Recorder};
 pub use capture::{
     CaptureReader, CaptureWriter, Format, ReadOptions, WriteOptions, refuse_overwrite,
 };
 pub use conversion::Conversion;
 pub use downconverter::Downconverter;
+pub use excerpt::Excerpt;
 pub use radio::{FoundRadio, Gain, Radio, Tuning};
 pub use stream::{Annotation, Levels, Reading, SampleSink, SampleSource, SourceInfo};
 pub use upconverter::Upconverter;

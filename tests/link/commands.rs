@@ -186,3 +186,13 @@ fn bench_fills_every_column_of_every_row() {
     );
     assert!(rows[1..].iter().all(|row| row.len() == rows[0].len() && row[3] == "100.0"));
 }
+
+#[test]
+fn a_recorded_loopback_replays_and_says_that_it_is_simulated() {
+    let folder = tempfile::tempdir().unwrap();
+    run(&folder, "loopback --frames 5 --record air.sigmf-meta", 0);
+    assert_eq!(run(&folder, "rx air.sigmf-meta", 0).0.len(), 5 * 360);
+    let metadata = std::fs::read_to_string(folder.path().join("air.sigmf-meta")).unwrap();
+    assert!(metadata.contains("Simulated") && metadata.contains("OTFS 4 qpsk-1/2"), "{metadata}");
+    assert!(run(&folder, "rx air.sigmf-meta --record -", 2).1.contains("standard output"));
+}

@@ -1,5 +1,6 @@
 use otfs::channel::SimulatorSettings;
 use otfs::detect::DetectorKind::{self, Ep, STmp};
+use otfs::detect::DetectorSettings;
 use otfs::modem::{Receiver, Scheme, Transmitter};
 use otfs::waveform::Profile;
 
@@ -28,6 +29,20 @@ fn every_scheme_works_with_every_detector() {
                 assert_eq!(heard.delivered(kind), [0, 1], "{scheme}, {kind}");
             }
         }
+    }
+}
+
+#[test]
+fn message_passing_reads_clean_qam_without_a_linear_start_too() {
+    let clean = Transmission::new(&Profile::paper(), Scheme::Qam64FiveSixths, 2, None);
+    let heard = clean.through("awgn", 0.0, 30.0, 1);
+    for &kind in DetectorKind::ALL {
+        let detector = DetectorSettings::new(kind).build(&heard.profile, 2).unwrap();
+        let (mut receiver, mut payloads) =
+            (Receiver::with_detector(&heard.profile, detector).unwrap(), Vec::new());
+        receiver
+            .process(&heard.samples, |frame| payloads.extend(frame.payload().map(<[u8]>::to_vec)));
+        assert!(payloads == heard.payloads, "{kind}");
     }
 }
 
@@ -133,4 +148,17 @@ fn the_frames_asked_for_show_their_channel_and_symbols() {
     assert_eq!((detail.symbols.rows(), detail.impulse_response.rows()), (91, 32));
     let near_qpsk = |part: f32| (part.abs() - 0.707).abs() < 0.2;
     assert!(detail.symbols.values().all(|symbol| near_qpsk(symbol.re) && near_qpsk(symbol.im)));
+}
+
+#[test]
+fn the_transmitters_stated_power_is_what_it_sends() {
+    for profile in [Profile::paper(), Profile::wide(), Profile::narrow()] {
+        for scheme in [Scheme::QpskHalf, Scheme::Qam64TwoThirds] {
+            let transmitter = Transmitter::new(&profile, scheme).unwrap();
+            let samples = Transmission::new(&profile, scheme, 30, None).samples;
+            let energy: f64 = samples.iter().map(|sample| f64::from(sample.norm_sqr())).sum();
+            let ratio = energy / (30 * transmitter.frame_samples()) as f64 / transmitter.power();
+            assert!((ratio - 1.0).abs() < 0.008, "{scheme}: {ratio}");
+        }
+    }
 }

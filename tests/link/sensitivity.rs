@@ -45,6 +45,19 @@ fn ep_delivers_nine_frames_in_ten_near_each_schemes_limit() {
 }
 
 #[test]
+fn s_tmp_delivers_qam_in_fast_fading_near_the_limit_and_far_above_it() {
+    for (scheme, snr_db, least) in [
+        (Scheme::Qam16Half, 11.0, 0.9),
+        (Scheme::Qam64TwoThirds, 26.0, 1.0),
+        (Scheme::Qam64FiveSixths, 32.0, 1.0),
+    ] {
+        let sent = Transmission::new(&Profile::paper(), scheme, 15, None);
+        let found = share(&sent, STmp, "tu6", 1111.0, snr_db);
+        assert!(found >= least, "{scheme}: {found}");
+    }
+}
+
+#[test]
 fn bursts_are_found_about_as_well_as_frames_back_to_back() {
     let sent = Transmission::new(&Profile::paper(), Scheme::QpskHalf, 30, Some(1234));
     assert!(share(&sent, Ep, "tu6", 1111.0, 6.0) >= 0.95);

@@ -68,7 +68,7 @@ impl Transmission {
 
     /// Every frame found. It fails if any has a payload that was not sent.
     pub fn frames(&self, kind: DetectorKind) -> Vec<Frame> {
-        let detector = DetectorSettings::new(kind).build(&self.profile, 2).unwrap();
+        let detector = DetectorSettings::for_link(kind).build(&self.profile, 2).unwrap();
         let (mut receiver, mut frames) =
             (Receiver::with_detector(&self.profile, detector).unwrap(), Vec::new());
         receiver.process(&self.samples, |frame| frames.push(frame.clone()));

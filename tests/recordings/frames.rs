@@ -61,12 +61,52 @@ fn each_frame_has_an_annotation() {
     assert!(frames > 1 && metadata["annotations"].as_array().unwrap().len() == frames);
 }
 
+#[test]
+fn frames_recorded_while_receiving_are_marked_where_they_lie_in_the_file() {
+    let folder = Folder::new();
+    transmit(&folder, "--out x.sigmf-meta --gap-ms 1");
+    let json = |name| serde_json::from_slice::<serde_json::Value>(&folder.read(name)).unwrap();
+    let mut sent = json("x.sigmf-meta");
+    sent["captures"] = serde_json::json!([
+        {"core:sample_start": 0, "core:global_index": 0},
+        {"core:sample_start": 10_000, "core:global_index": 510_000},
+    ]);
+    folder.write("x.sigmf-meta", sent.to_string());
+    folder.otfs("rx x.sigmf-meta --record copy.sigmf-meta").assert().success().stdout(message());
+    let (copy, sent) = (json("copy.sigmf-meta"), sent["annotations"].as_array().unwrap());
+    assert_eq!(copy["captures"][1]["core:global_index"], 510_000);
+    assert_eq!(copy["annotations"].as_array().unwrap().len(), sent.len());
+    for (found, sent) in copy["annotations"].as_array().unwrap().iter().zip(sent) {
+        assert_eq!(found["core:label"], sent["core:label"]);
+        // The transmit filter delays a frame by 16 samples.
+        assert_eq!(found["core:sample_start"], sent["core:sample_start"].as_u64().unwrap() + 16);
+    }
+}
+
+#[test]
+fn swapped_axes_are_found_and_reported_off_centre_too() {
+    let folder = Folder::new();
+    transmit(&folder, "--out x.cs8 --rate 8M --offset 2M");
+    let mut bytes = [vec![0; 100_000], folder.read("x.cs8")].concat();
+    bytes.chunks_mut(2).for_each(<[u8]>::reverse);
+    folder.write("swapped.cs8", bytes);
+    for offset in ["2M", "-2M"] {
+        let done = folder.otfs(&format!("rx swapped.cs8 --rate 8M --offset {offset}")).assert();
+        let said = done.success().stdout(message()).get_output().stderr.clone();
+        assert!(String::from_utf8_lossy(&said).contains("were swapped"), "{offset}");
+    }
+    folder.otfs("rx x.cs8 --rate 8M --offset -2M").assert().code(3);
+}
+
 #[cfg(unix)]
 #[test]
 fn no_command_overwrites_its_input() {
     let folder = Folder::new();
     transmit(&folder, "--out x.sigmf-meta");
-    let contents = || ["x.sigmf-meta", "x.sigmf-data"].map(|name| folder.read(name));
+    folder.write("p.toml", "rolloff = 0.4");
+    folder.write("m.toml", "delays_us = [0]\npowers_db = [0]");
+    let contents =
+        || ["x.sigmf-meta", "x.sigmf-data", "p.toml", "m.toml"].map(|name| folder.read(name));
     let before = contents();
     for arguments in [
         "rx x.sigmf-meta --out x.sigmf-data",
@@ -77,6 +117,14 @@ fn no_command_overwrites_its_input() {
         "rx - --out x.sigmf-data < x.sigmf-data",
         "tx x.sigmf-meta --out x.sigmf-data",
         "tx --out x.sigmf-meta < x.sigmf-data",
+        "rx x.sigmf-meta --profile p.toml --out p.toml",
+        "tx x.sigmf-data --profile p.toml --format cs8 --out p.toml",
+        "tone --profile p.toml --format cs8 --out p.toml",
+        "inspect x.sigmf-meta --profile p.toml --out p.toml",
+        "loopback --model m.toml --events m.toml",
+        "loopback --events new --summary new",
+        "bench --model m.toml --csv m.toml",
+        "sim ber --snr 6 --profile p.toml --svg p.toml",
     ] {
         let mut shell = Command::new("sh");
         shell.args(["-c", &format!("\"$0\" {arguments}"), env!("CARGO_BIN_EXE_otfs")]);

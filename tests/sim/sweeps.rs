@@ -135,7 +135,7 @@ fn impossible_settings_are_refused_by_name_and_leave_no_file() {
         ("--detector zf", 2, "mfb, ofdm"),
         ("--model tu7", 2, "tu6"),
         ("--shard 0/4", 2, "1/N"),
-        ("--svg out.csv", 2, "a file each"),
+        ("--svg out.csv", 2, "overwrite"),
         ("--journal out.csv", 2, "overwrite"),
         ("--model far.toml --delay-window 45 --svg far.toml", 2, "overwrite"),
         ("--journal far.toml --restart", 1, "not a journal"),

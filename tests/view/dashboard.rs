@@ -62,7 +62,8 @@ fn payload_waits_for_the_dashboard_and_all_of_it_comes() {
     assert!(!String::from_utf8_lossy(&terminal.written).contains("line 0"));
     terminal.press("\x03");
     terminal.finish(0);
-    assert!(String::from_utf8_lossy(&terminal.written).contains(&sent.replace('\n', "\r\n")));
+    let shown = sent.replace('\n', "\r\n").replace('\x1b', "\\u{1b}");
+    assert!(String::from_utf8_lossy(&terminal.written).contains(&shown));
 }
 
 #[test]

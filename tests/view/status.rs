@@ -57,3 +57,13 @@ fn text_that_reaches_the_terminal_through_a_pipeline_stays_whole() {
     // The summaries of the two programs may come between frames.
     assert_eq!(text.replace('\n', "").matches("0123456789").count(), 150, "{text}");
 }
+
+#[test]
+fn payload_cannot_steer_the_terminal_and_its_characters_stay_whole() {
+    // The first frame ends within the é.
+    let sent = format!("{}é\r\n\x1b]0;title\x07{}2J end\n", "x".repeat(359), '\u{9b}');
+    let folder = transmitted(&sent, "--out air.cs8");
+    let text = Terminal::run(folder.path(), (100, 24), "$OTFS rx air.cs8").finish(0);
+    assert!(text.contains("xé\n\\u{1b}]0;title\\u{7}\\u{9b}2J end\n"), "{text}");
+    assert_eq!(run(folder.path(), "rx air.cs8", 0)[0], sent);
+}

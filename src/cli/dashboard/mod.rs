@@ -13,7 +13,7 @@ mod view;
 
 use std::io::{self, BufWriter, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
 use otfs::{Error, Result};
 use ratatui::backend::CrosstermBackend;
 
-use super::{interrupt, terminal};
+use super::{interrupt, lock, terminal};
 use link::Link;
 use scene::Scene;
 use tap::{Taken, Tap};
@@ -81,10 +81,6 @@ pub fn receive(
         }
     }
     Ok(summary)
-}
-
-fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Owns the terminal, and gives it back when dropped.

@@ -4,7 +4,7 @@ use ratatui::prelude::*;
 
 use super::panel::panel;
 use super::scene::Scene;
-use crate::cli::receiver::NOTABLE_CLIPPING;
+use crate::cli::summary::NOTABLE_CLIPPING;
 
 /// Above this share of its threads, a live receiver is close to dropping frames.
 const HIGH_LOAD: f64 = 0.85;

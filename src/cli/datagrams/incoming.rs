@@ -1,0 +1,71 @@
+//! From the receiver to a socket or interface.
+
+use otfs::Result;
+use otfs::io::SampleSource;
+use otfs::modem::PayloadKind;
+use otfs::pipeline::{Event, ReceiveSettings, Summary};
+use otfs::transfer::Reassembler;
+
+use super::Endpoint;
+use crate::cli::flags::receiver::ReceiverArgs;
+use crate::cli::kind::KindFilter;
+use crate::cli::{Outcome, say, summary};
+
+/// Writes the datagrams in received frames to an endpoint.
+pub struct Delivery<'a> {
+    output: &'a dyn Endpoint,
+    filter: KindFilter,
+    reassembler: Reassembler,
+    delivered: u64,
+    refused: u64,
+}
+
+impl<'a> Delivery<'a> {
+    pub fn new(output: &'a dyn Endpoint, kind: PayloadKind) -> Self {
+        let (filter, reassembler) = (KindFilter::new(kind), Reassembler::default());
+        Self { output, filter, reassembler, delivered: 0, refused: 0 }
+    }
+
+    /// Receives until the source ends or the user stops it.
+    pub fn run(
+        &mut self,
+        arguments: &ReceiverArgs,
+        source: &mut dyn SampleSource,
+        settings: &ReceiveSettings,
+    ) -> Result<Summary> {
+        arguments.run(source, settings, |event| {
+            self.accept(event);
+            Ok(())
+        })
+    }
+
+    /// A datagram that the system refuses is only counted, as the next may well pass.
+    fn accept(&mut self, event: Event<'_>) {
+        let Some((header, payload)) = self.filter.pick(event) else { return };
+        self.reassembler.accept(&header, payload, |datagram| match self.output.write(datagram) {
+            Ok(_) => self.delivered += 1,
+            Err(error) => {
+                if self.refused == 0 {
+                    let (length, name) = (datagram.len(), self.output.name());
+                    say(format_args!("warning: cannot pass {length} bytes to {name}: {error}"));
+                }
+                self.refused += 1;
+            }
+        });
+    }
+
+    /// Prints the closing summary.
+    pub fn report(&self, summary: &Summary) -> Outcome {
+        let outcome = summary::print(summary);
+        let (delivered, refused, name) = (self.delivered, self.refused, self.output.name());
+        say(format_args!("datagrams: {delivered} passed to {name}, {refused} refused by it"));
+        self.filter.report("left out");
+        let unknown = self.reassembler.unknown_records();
+        if unknown > 0 {
+            say(format_args!(
+                "note: {unknown} records of a newer format were left out; upgrade otfs"
+            ));
+        }
+        if delivered > 0 && refused + unknown == 0 { outcome } else { Outcome::Incomplete }
+    }
+}

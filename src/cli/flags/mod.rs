@@ -1,0 +1,8 @@
+//! The groups of flags that several commands take, each with what acts on it.
+
+pub mod channel;
+pub mod radio;
+pub mod receiver;
+pub mod sink;
+pub mod source;
+pub mod transmitter;

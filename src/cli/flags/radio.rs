@@ -1,0 +1,62 @@
+//! The arguments that choose and tune a radio.
+
+use std::path::PathBuf;
+
+use otfs::io::{Conversion, Gain, Radio, Tuning};
+use otfs::waveform::Profile;
+use otfs::{Error, Result};
+
+use crate::cli::files::Files;
+use crate::cli::units;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Radio")]
+pub struct RadioArgs {
+    /// hackrf, usrp-b200, limesdr, limesdr-mini, plutosdr, bladerf, bladerf1, rtlsdr or a TOML file
+    #[arg(long, value_name = "CONFIG", requires = "freq")]
+    radio: Option<PathBuf>,
+    /// The signal's centre frequency, such as 2.45G
+    #[arg(long, value_name = "HZ", value_parser = units::hertz)]
+    pub freq: Option<f64>,
+    /// In decibels: a total, such as 30, or by stage, such as LNA=24,VGA=20
+    #[arg(long, value_name = "DB", requires = "radio", allow_hyphen_values = true)]
+    gain: Option<Gain>,
+    /// The driver's name of the socket in use
+    #[arg(long, value_name = "NAME", requires = "radio")]
+    antenna: Option<String>,
+    /// SoapySDR arguments that pick one radio of several, such as serial=1234
+    #[arg(long, value_name = "ARGS", requires = "radio")]
+    device: Option<String>,
+    /// How fast the radio's clock runs, in parts per million
+    #[arg(long, value_parser = units::number, allow_hyphen_values = true)]
+    ppm: Option<f64>,
+}
+
+impl RadioArgs {
+    /// The radio, and its tuning for the profile's signal.
+    pub fn load(&self, profile: &Profile) -> Result<(Radio, Tuning)> {
+        let (Some(config), Some(frequency_hz)) = (&self.radio, self.freq) else {
+            return Err(Error::Setting("give --radio and --freq".into()));
+        };
+        let mut radio = Radio::load(config)?;
+        radio.select(self.device.as_deref().unwrap_or_default())?;
+        let mut tuning =
+            Tuning::new(frequency_hz, profile.sample_rate_hz(), profile.bandwidth_hz());
+        tuning.gain = self.gain.clone().unwrap_or_default();
+        tuning.antenna = self.antenna.clone();
+        tuning.ppm = self.ppm;
+        Ok((radio, tuning))
+    }
+
+    /// What these arguments say of the profile's signal in a recording.
+    pub fn conversion(&self, profile: &Profile) -> Conversion {
+        let mut conversion = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
+        conversion.frequency_hz = self.freq;
+        conversion.ppm = self.ppm.unwrap_or(0.0);
+        conversion
+    }
+
+    pub fn files(&self) -> Files {
+        Files::default().may_read(self.radio.as_deref())
+    }
+}

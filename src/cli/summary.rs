@@ -1,0 +1,72 @@
+//! What a receiving command says at its end.
+
+use otfs::pipeline::Summary;
+
+use super::{Outcome, say};
+
+/// Clipping from this share of the samples on costs sensitivity.
+pub const NOTABLE_CLIPPING: f64 = 1e-3;
+
+/// Prints the closing summary.
+pub fn print(summary: &Summary) -> Outcome {
+    let dropped = if summary.frames_dropped > 0 {
+        format!(", {} dropped", summary.frames_dropped)
+    } else {
+        String::new()
+    };
+    say(format_args!(
+        "frames: {} good, {} failed, {} missing{dropped}; {} bytes",
+        summary.frames_good, summary.frames_failed, summary.frames_missing, summary.bytes
+    ));
+    let measured = [
+        summary.snr_db.map(|snr| format!("SNR {snr:.1} dB")),
+        summary.carrier_offset_hz.map(|offset| format!("carrier offset {:+.2} kHz", offset / 1e3)),
+        summary.level_dbfs.map(|level| format!("level {level:.1} dBFS")),
+        Some(format!("{:.3} s long", summary.signal_seconds)),
+        Some(format!("real-time factor {:.3}", summary.real_time_factor)),
+    ];
+    say(format_args!("signal: {}", measured.into_iter().flatten().collect::<Vec<_>>().join(", ")));
+    for note in notes(summary) {
+        say(format_args!("note: {note}"));
+    }
+    if let Some(diagnosis) = summary.diagnosis {
+        say(format_args!("nothing was decoded. Likely reason: {diagnosis}"));
+    }
+    if summary.is_complete() { Outcome::Complete } else { Outcome::Incomplete }
+}
+
+/// What the source assumed, and what was odd about the reception.
+pub fn notes(summary: &Summary) -> impl Iterator<Item = String> {
+    summary.notes.iter().cloned().chain(remarks(summary))
+}
+
+fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
+    let some_arrived = summary.frames_good > 0;
+    [
+        summary
+            .iq_swapped
+            .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),
+        (summary.streams_unfinished > 0)
+            .then(|| "the end of a transmission never came, so more frames may be missing".into()),
+        (summary.frames_out_of_order > 0)
+            .then(|| format!("{} frames came again or out of order", summary.frames_out_of_order)),
+        (summary.overruns > 0).then(|| match summary.lost_samples {
+            0 => format!("{} overruns or gaps in the samples", summary.overruns),
+            lost => format!("{} overruns or gaps lost at least {lost} samples", summary.overruns),
+        }),
+        (summary.frames_dropped > 0).then(|| {
+            "the receiver fell behind and dropped frames; free some CPU, or try --detector ep"
+                .into()
+        }),
+        (summary.invalid_samples > 0)
+            .then(|| format!("{} samples were NaN or infinite", summary.invalid_samples)),
+        (some_arrived && summary.clipped_share > NOTABLE_CLIPPING).then(|| {
+            format!(
+                "{:.1}% of the samples show clipping; lower the gain",
+                100.0 * summary.clipped_share
+            )
+        }),
+    ]
+    .into_iter()
+    .flatten()
+}
