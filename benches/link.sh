@@ -45,11 +45,3 @@ measure "a steady tone" 0,1
 record 10000000 wide 16qam-3/4 --model epa --snr 30
 measure "wide, 16qam-3/4, epa, 30 dB" 0,1
 measure "the same on one core" 0
-
-# The symbol rate stays the same, so the real-time factor is the time per symbol.
-for grid in "128 32 15000" "1024 32 1875" "128 256 15000"; do
-    read -r m n spacing <<<"$grid"
-    printf 'm = %s\nn = %s\nspacing_hz = %s\n' "$m" "$n" "$spacing" >grid.toml
-    record 3000000 grid.toml qpsk-1/2 --snr 15 --doppler $((spacing * 74 / 1000)) --clock-ppm 2
-    measure "ep, $m x $n, one core" 0 --detector ep
-done

@@ -38,14 +38,20 @@ impl Convolver {
         rows: Range<usize>,
         received: &mut Grid,
     ) {
+        let (all, window, end) = (taps.rows(), taps.window(), rows.end + taps.span.end - 1);
+        // Echoes that pass the end of a slot land at the start of the next.
+        let wrapped = end.saturating_sub(all).min(all);
         for strip in 0..signal.strips() {
-            signal.read_cyclic(
-                strip,
-                -(taps.window() as isize),
-                &mut self.strip[..taps.window() + taps.rows()],
-            );
-            let (line, output) = (taps.line(strip, branch), received.strip_mut(strip));
-            vectorized!(simd => subtract_strip(simd, taps, line, &self.strip, rows.clone(), output));
+            for reached in [0..wrapped, rows.start.max(wrapped)..end.min(all)] {
+                if reached.is_empty() {
+                    continue;
+                }
+                let input = &mut self.strip[reached.start..reached.end + window];
+                signal.read_cyclic(strip, reached.start as isize - window as isize, input);
+                let (line, output) =
+                    (taps.line(strip, branch), &mut received.strip_mut(strip)[reached.clone()]);
+                vectorized!(simd => subtract_strip(simd, taps, line, &self.strip, rows.clone(), reached.start, output));
+            }
         }
     }
 
@@ -58,22 +64,42 @@ impl Convolver {
         rows: Range<usize>,
         matched: &mut Grid,
     ) {
-        let (reach, all) = (taps.span.end, taps.rows());
         for strip in 0..received.strips() {
-            // The slot's own samples, with zeros before and after.
-            self.strip[..reach].fill(Lanes::default());
-            self.strip[reach..][..all].copy_from_slice(received.strip(strip));
-            self.strip[reach + all..].fill(Lanes::default());
-            let (line, output) =
-                (taps.line(strip, branch), &mut matched.strip_mut(strip)[rows.clone()]);
-            let input = &self.strip[reach + rows.start..];
-            vectorized!(simd => match_strip(simd, taps, line, input, rows.start as f32, output));
-            if rows.end + reach > all + 1 {
-                let spill = &mut self.spill[..reach];
-                spill.fill(Lanes::default());
-                vectorized!(simd => match_strip(simd, taps, line, &self.strip, -(reach as f32), spill));
-                matched.add_before(strip, spill);
-            }
+            self.add_matched_strip(
+                taps,
+                (branch, strip),
+                received.strip(strip),
+                rows.clone(),
+                matched,
+            );
+        }
+    }
+
+    /// As [`Convolver::add_matched`], for what one strip of slots received.
+    pub fn add_matched_strip(
+        &mut self,
+        taps: &Taps,
+        (branch, strip): (usize, usize),
+        received: &[Lanes],
+        rows: Range<usize>,
+        matched: &mut Grid,
+    ) {
+        let (reach, all) = (taps.span.end, taps.rows());
+        let spills = rows.end + reach > all + 1;
+        let needed = if spills { 0..all } else { rows.start..all.min(rows.end + reach) };
+        // The slot's own samples, with zeros before and after.
+        self.strip[..reach].fill(Lanes::default());
+        self.strip[reach..][needed.clone()].copy_from_slice(&received[needed]);
+        self.strip[reach + all..].fill(Lanes::default());
+        let (line, output) =
+            (taps.line(strip, branch), &mut matched.strip_mut(strip)[rows.clone()]);
+        let input = &self.strip[reach + rows.start..];
+        vectorized!(simd => match_strip(simd, taps, line, input, rows.start as f32, output));
+        if spills {
+            let spill = &mut self.spill[..reach];
+            spill.fill(Lanes::default());
+            vectorized!(simd => match_strip(simd, taps, line, &self.strip, -(reach as f32), spill));
+            matched.add_before(strip, spill);
         }
     }
 }
@@ -85,12 +111,13 @@ fn subtract_strip<S: Simd>(
     line: &[Parabola],
     input: &[Lanes],
     rows: Range<usize>,
+    first_row: usize,
     output: &mut [Lanes],
 ) {
     let overlaps =
         |first: isize| first + BLOCK as isize > rows.start as isize && first < rows.end as isize;
     for (block, output) in output.chunks_mut(BLOCK).enumerate() {
-        let first = block * BLOCK;
+        let first = first_row + block * BLOCK;
         let positions: [f32; BLOCK] =
             std::array::from_fn(|row| taps.position((first + row) as f32));
         let mut sums = [Vector::zero(simd); BLOCK];
@@ -147,6 +174,30 @@ mod tests {
     use crate::dsp::simd::on_every_instruction_set;
     use crate::testing::{self, distance};
     use crate::waveform::Profile;
+
+    #[test]
+    fn a_signal_in_some_rows_is_cancelled_and_matched_as_one_in_all() {
+        let profile = Profile { delay_bins: 45, doppler_bins: 21, ..Profile::paper() };
+        let mut taps = Taps::new(&profile, 1, profile.delay_window);
+        taps.set_paths(&profile, &testing::paths());
+        let (received, mut convolver) = (testing::noise_grid(&profile, 2), Convolver::new(&taps));
+        for rows in [0..7, 5..6, 13..30, 25..33, 38..45] {
+            let mut signal = Grid::new(45, 21);
+            signal.copy_rows(&testing::noise_grid(&profile, 1), rows.clone());
+            let [part, whole] = [rows.clone(), 0..45].map(|used| {
+                let (mut residual, mut matched, mut kept) =
+                    (received.clone(), Grid::new(45, 21), Grid::new(45, 21));
+                convolver.subtract(&taps, 0, &signal, used.clone(), &mut residual);
+                convolver.add_matched(&taps, 0, &received, used, &mut matched);
+                kept.copy_rows(&matched, rows.clone());
+                (residual, kept)
+            });
+            assert!(
+                distance(&part.0, &whole.0) < 1e-5 && distance(&part.1, &whole.1) < 1e-5,
+                "{rows:?}"
+            );
+        }
+    }
 
     #[test]
     fn parabolic_taps_cancel_the_exact_channel_and_match_as_its_adjoint() {

@@ -105,6 +105,8 @@ pub(super) struct Factors {
     lower: Vec<Lanes>,
     inverse_pivots: Vec<Reals>,
     row: Vec<Lanes>,
+    /// `L⁻¹ p`, for the trace.
+    probed: Vec<Lanes>,
 }
 
 impl Factors {
@@ -114,13 +116,28 @@ impl Factors {
             lower: vec![Lanes::default(); most_rows * most_taps],
             inverse_pivots: vec![Reals::default(); most_rows],
             row: vec![Lanes::default(); most_taps],
+            probed: vec![Lanes::default(); most_rows],
         }
     }
 
-    /// Factorises `gram + loading · I`.
-    pub fn set(&mut self, gram: &Gram, loading: f32) {
+    /// Factorises `gram + loading · I`, and solves for `values` as [`Factors::solve`] does, unless
+    /// they are empty. Each row is used while it is still in the first cache.
+    ///
+    /// Returns `Σ |L⁻¹ p|² / d` over `rows`. For a `probe` of random phases, that estimates the
+    /// trace of the inverse at a small part of the cost of computing it.
+    pub fn set(
+        &mut self,
+        gram: &Gram,
+        loading: f32,
+        (probe, rows): (&[Lanes], Range<usize>),
+        values: &mut [Lanes],
+    ) -> Reals {
         self.width = gram.diagonals.len() - 1;
-        vectorized!(simd => factorise(simd, self, gram, loading));
+        vectorized!(simd => {
+            let trace = factorise(simd, self, gram, loading, (probe, rows), values);
+            backward(simd, self, values);
+            trace
+        })
     }
 
     /// Replaces `b`, which has one entry per row of the matrix, with the solution.
@@ -130,18 +147,19 @@ impl Factors {
             backward(simd, self, values);
         });
     }
-
-    /// `Σ |L⁻¹ p|² / d` over `rows`. For a `probe` of random phases, which is overwritten, that
-    /// estimates the trace of the inverse at a small part of the cost of computing it.
-    pub fn trace(&self, probe: &mut [Lanes], rows: Range<usize>) -> Reals {
-        vectorized!(simd => trace(simd, self, probe, rows))
-    }
 }
 
 #[simd]
-fn factorise<S: Simd>(simd: S, factors: &mut Factors, gram: &Gram, loading: f32) {
-    let Factors { width, lower, inverse_pivots, row: scaled } = factors;
-    let width = *width;
+fn factorise<S: Simd>(
+    simd: S,
+    factors: &mut Factors,
+    gram: &Gram,
+    loading: f32,
+    (probe, rows): (&[Lanes], Range<usize>),
+    values: &mut [Lanes],
+) -> Reals {
+    let Factors { width, lower, inverse_pivots, row: scaled, probed } = factors;
+    let (width, mut trace) = (*width, f32x16::splat(simd, 0.0));
     for (row, &unknown) in gram.unknown.iter().enumerate() {
         let position = f32x16::splat(simd, (2 * row + 1) as f32 / gram.unknown.len() as f32 - 1.0);
         let (above, current) = lower.split_at_mut(row * width);
@@ -159,8 +177,25 @@ fn factorise<S: Simd>(simd: S, factors: &mut Factors, gram: &Gram, loading: f32)
         }
         // No true pivot is below the loading; rounding could make one so. A known symbol has an
         // infinite one.
-        inverse_pivots[row].store(f32x16::splat(simd, f32::from(unknown)) / pivot.max(loading));
+        let inverse_pivot = f32x16::splat(simd, f32::from(unknown)) / pivot.max(loading);
+        inverse_pivots[row].store(inverse_pivot);
+        let entries = &current[first..width];
+        let residue = substitute(simd, probe[row], entries, &probed[..row]);
+        probed[row].store(residue);
+        if rows.contains(&row) {
+            trace = residue.norm_sqr().mul_add(inverse_pivot, trace);
+        }
+        if let Some((value, solved)) = values.get_mut(..=row).and_then(<[Lanes]>::split_last_mut) {
+            value.store(substitute(simd, *value, entries, solved));
+        }
     }
+    Reals(trace.to_array())
+}
+
+/// One row of `L⁻¹ b`, from its entry of `b`, its `entries` of `L`, and the rows before it.
+#[inline(always)]
+fn substitute<S: Simd>(simd: S, value: Lanes, entries: &[Lanes], solved: &[Lanes]) -> Vector<S> {
+    value.load(simd) - dot::<S, false>(simd, entries, &solved[solved.len() - entries.len()..])
 }
 
 #[simd]
@@ -169,8 +204,7 @@ fn forward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
     for row in 1..values.len() {
         let count = width.min(row);
         let entries = &factors.lower[(row + 1) * width - count..(row + 1) * width];
-        let value =
-            values[row].load(simd) - dot::<S, false>(simd, entries, &values[row - count..row]);
+        let value = substitute(simd, values[row], entries, &values[..row]);
         values[row].store(value);
     }
 }
@@ -187,16 +221,6 @@ fn backward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
         }
         values[row].store(value);
     }
-}
-
-#[simd]
-fn trace<S: Simd>(simd: S, factors: &Factors, probe: &mut [Lanes], rows: Range<usize>) -> Reals {
-    forward(simd, factors, &mut probe[..rows.end]);
-    let mut sum = f32x16::splat(simd, 0.0);
-    for row in rows {
-        sum = probe[row].load(simd).norm_sqr().mul_add(factors.inverse_pivots[row].load(simd), sum);
-    }
-    Reals(sum.to_array())
 }
 
 #[cfg(test)]
@@ -230,10 +254,11 @@ mod tests {
         on_every_instruction_set(|| {
             let (mut gram, mut factors) = (Gram::new(rows, 16), Factors::new(rows, 16));
             gram.set(&taps, 0, rows, 0);
-            factors.set(&gram, loading);
-            let mut solution = right.strip(0)[..rows].to_vec();
-            let form = factors.trace(&mut solution.clone(), 0..rows);
-            factors.solve(&mut solution);
+            let (mut solution, mut again) =
+                (right.strip(0)[..rows].to_vec(), right.strip(0)[..rows].to_vec());
+            let form = factors.set(&gram, loading, (right.strip(0), 0..rows), &mut solution);
+            factors.solve(&mut again);
+            assert!(again == solution);
             for (slot, inverse) in inverses.iter().enumerate() {
                 let right = DVector::from_fn(rows, |row, _| right.get(row, slot));
                 let found = DVector::from_fn(rows, |row, _| solution[row].get(slot));

@@ -86,20 +86,26 @@ impl LinearEqualiser {
 
     pub fn set(&mut self, observation: &Observation) {
         self.rows = observation.data_rows();
-        self.whitened.set(observation);
-        let Whitened { branches, taps, .. } = &self.whitened;
-        let apart = self.rows + taps.span.end <= taps.rows() + 1;
-        self.margin = if apart { 0 } else { taps.span.len() };
+        self.matched.clear_rows(0..self.rows);
         let mut energy = 0.0;
         for (strip, gram) in self.grams.iter_mut().enumerate() {
+            self.whitened.set(observation, strip);
+            let Whitened { branches, taps, .. } = &self.whitened;
+            let apart = self.rows + taps.span.end <= taps.rows() + 1;
+            self.margin = if apart { 0 } else { taps.span.len() };
             gram.set(taps, strip, self.rows, self.margin);
             energy += self.matched.sum_over_columns(strip, gram.energy());
+            for (branch, received) in branches.iter().enumerate() {
+                self.convolver.add_matched_strip(
+                    taps,
+                    (branch, strip),
+                    received,
+                    0..self.rows,
+                    &mut self.matched,
+                );
+            }
         }
         self.symbol_energy = (energy / self.matched.columns() as f32).max(1e-12);
-        self.matched.clear_rows(0..self.rows);
-        for (branch, received) in branches.iter().enumerate() {
-            self.convolver.add_matched(taps, branch, received, 0..self.rows, &mut self.matched);
-        }
     }
 
     /// The mean energy with which one symbol arrives.
@@ -116,13 +122,9 @@ impl LinearEqualiser {
         for (strip, gram) in self.grams.iter().enumerate() {
             // Factors that are not needed again can share one place in the cache.
             let factors = &mut self.factors[if margin == 0 { 0 } else { strip }];
-            factors.set(gram, loading);
-            self.strip.copy_from_slice(&self.probe);
-            trace += prior
-                .sum_over_columns(strip, factors.trace(&mut self.strip, margin..margin + rows));
-            if margin == 0 {
-                factors.solve(&mut estimate.strip_mut(strip)[..rows]);
-            }
+            let values = &mut estimate.strip_mut(strip)[..if margin == 0 { rows } else { 0 }];
+            let traces = factors.set(gram, loading, (&self.probe, margin..margin + rows), values);
+            trace += prior.sum_over_columns(strip, traces);
         }
         let symbols = (rows * prior.columns()) as f32;
         if margin > 0 {

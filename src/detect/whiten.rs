@@ -9,48 +9,58 @@ use crate::channel::{Parabola, Taps};
 use crate::dsp::lanes::{Lanes, Vector};
 use crate::dsp::pulse::raised_cosine;
 use crate::dsp::simd::vectorized;
-use crate::waveform::{Grid, Profile};
+use crate::waveform::Profile;
 
 /// The filter's memory, by which it lengthens the channel.
 pub(super) const MEMORY_SYMBOLS: usize = 2;
 /// A floor under the noise spectrum, as a share of its peak. Outside the signal's band there is
 /// nothing but errors of the model, and they must not be raised without bound.
 const SPECTRAL_FLOOR: f64 = 0.05;
+/// Rows filtered at a time, which stay in the first cache, and those that share a pass over the filter.
+const TILE: usize = 32;
+const BLOCK: usize = 4;
 
 /// An observation after a prediction-error filter that runs across the interleaved branches.
 pub(super) struct Whitened {
     filter: Vec<f32>,
-    pub branches: Vec<Grid>,
+    /// One strip of each at a time, so that they stay in the cache.
+    pub branches: Vec<Vec<Lanes>>,
     pub taps: Taps,
 
-    strips: Vec<Vec<Lanes>>,
+    tiles: Vec<Vec<Lanes>>,
 }
 
 impl Whitened {
     pub fn new(profile: &Profile, branches: usize) -> Self {
         Self {
             filter: prediction_error_filter(profile.rolloff, branches),
-            branches: vec![Grid::new(profile.delay_bins, profile.doppler_bins); branches],
+            branches: vec![vec![Lanes::default(); profile.delay_bins]; branches],
             taps: Taps::new(profile, branches, profile.delay_window + MEMORY_SYMBOLS),
 
-            strips: vec![vec![Lanes::default(); profile.delay_bins + MEMORY_SYMBOLS]; branches],
+            tiles: vec![vec![Lanes::default(); TILE + MEMORY_SYMBOLS]; branches],
         }
     }
 
-    pub fn set(&mut self, observation: &Observation) {
+    /// Filters one strip of the samples, and of the taps.
+    pub fn set(&mut self, observation: &Observation, strip: usize) {
         let coloured = observation.correlated_noise && self.branches.len() > 1;
         let filter = if coloured { &self.filter[..] } else { &[1.0] };
         let span = &observation.taps.span;
         self.taps.span = span.start..span.end + if coloured { MEMORY_SYMBOLS } else { 0 };
 
-        for strip in 0..self.branches[0].strips() {
-            for (input, branch) in self.strips.iter_mut().zip(&observation.branches) {
-                branch.read_cyclic(strip, -(MEMORY_SYMBOLS as isize), input);
+        let rows = self.taps.rows();
+        for tile in (0..rows).step_by(TILE).map(|first| first..rows.min(first + TILE)) {
+            for (input, branch) in self.tiles.iter_mut().zip(&observation.branches) {
+                let input = &mut input[..MEMORY_SYMBOLS + tile.len()];
+                branch.read_cyclic(strip, tile.start as isize - MEMORY_SYMBOLS as isize, input);
             }
             for (branch, output) in self.branches.iter_mut().enumerate() {
-                vectorized!(simd => filter_samples(simd, filter, &self.strips, branch, output.strip_mut(strip)));
-                vectorized!(simd => filter_taps(simd, filter, &observation.taps, strip, branch, &mut self.taps));
+                let output = &mut output[tile.clone()];
+                vectorized!(simd => filter_samples(simd, filter, &self.tiles, branch, output));
             }
+        }
+        for branch in 0..self.branches.len() {
+            vectorized!(simd => filter_taps(simd, filter, &observation.taps, strip, branch, &mut self.taps));
         }
     }
 }
@@ -71,7 +81,7 @@ fn prediction_error_filter(rolloff: f64, branches: usize) -> Vec<f32> {
 /// The branch that lies `lag` samples before `branch`, and how many rows earlier it is.
 #[inline(always)]
 fn earlier(branch: usize, lag: usize, branches: usize) -> (usize, usize) {
-    let rows = lag.saturating_sub(branch).div_ceil(branches);
+    let rows = (0..MEMORY_SYMBOLS).filter(|rows| branch + rows * branches < lag).count();
     (branch + rows * branches - lag, rows)
 }
 
@@ -83,12 +93,16 @@ fn filter_samples<S: Simd>(
     branch: usize,
     output: &mut [Lanes],
 ) {
-    for (lag, &weight) in filter.iter().enumerate() {
-        let (source, rows) = earlier(branch, lag, inputs.len());
-        for (sum, input) in output.iter_mut().zip(&inputs[source][MEMORY_SYMBOLS - rows..]) {
-            let before = if lag == 0 { Vector::zero(simd) } else { sum.load(simd) };
-            sum.store(before.add_scaled(input.load(simd), f32x16::splat(simd, weight)));
+    for (block, output) in output.chunks_mut(BLOCK).enumerate() {
+        let mut sums = [Vector::zero(simd); BLOCK];
+        for (lag, &weight) in filter.iter().enumerate() {
+            let (source, rows) = earlier(branch, lag, inputs.len());
+            let input = &inputs[source][block * BLOCK + MEMORY_SYMBOLS - rows..][..BLOCK];
+            for (sum, input) in sums.iter_mut().zip(input) {
+                *sum = sum.add_scaled(input.load(simd), f32x16::splat(simd, weight));
+            }
         }
+        output.iter_mut().zip(sums).for_each(|(cells, sum)| cells.store(sum));
     }
 }
 

@@ -7,7 +7,7 @@ use super::effort::{Budget, Effort, Step};
 use super::estimate::{Estimator, Powers, spreads};
 use super::header::HeaderFault;
 use super::mapping::{self, CHECK_BYTES};
-use super::sync::Filtered;
+use super::sync::MatchedFilter;
 use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
 use crate::Result;
 use crate::channel::Convolver;
@@ -18,7 +18,7 @@ use crate::waveform::{Grid, Modulation, Transform};
 
 pub(crate) struct FrameDecoder {
     layout: Arc<Layout>,
-    filtered: Filtered,
+    filter: MatchedFilter,
     estimator: Estimator,
     detector: Box<dyn Detector>,
     /// One for each scheme that has been met.
@@ -27,8 +27,11 @@ pub(crate) struct FrameDecoder {
     transform: Transform,
     convolver: Convolver,
     observation: Observation,
+    /// Its branches with nothing taken out, while the channel is estimated again.
+    received: Vec<Grid>,
     /// The pilots; the header once it is read; the data's expected values when refining.
     signal: Grid,
+    /// For the header. It is zero in all other rows.
     scratch: Grid,
     extrinsic: SoftBits,
     prior: SoftBits,
@@ -44,16 +47,17 @@ impl FrameDecoder {
         observation.set_data_rows(layout.data_rows);
         Ok(Self {
             layout: Arc::clone(layout),
-            filtered: Filtered::new(layout),
+            filter: MatchedFilter::new(layout),
             estimator: Estimator::new(layout),
             detector,
             decoders: Scheme::ALL.iter().map(|_| None).collect(),
             linear: LinearSymbols::new(profile),
             transform: Transform::new(profile),
             convolver: Convolver::new(&observation.taps),
+            received: observation.branches.clone(),
             observation,
             signal: layout.pilot_grid(),
-            scratch: layout.pilot_grid(),
+            scratch: Grid::new(profile.delay_bins, profile.doppler_bins),
             extrinsic: SoftBits::new(profile),
             prior: SoftBits::new(profile),
             coded: Vec::new(),
@@ -70,11 +74,12 @@ impl FrameDecoder {
         frame: &mut Frame,
     ) {
         self.clock = Instant::now();
-        self.filtered.set(synced);
+        self.filter.fill_slots(synced, &mut self.observation.branches);
+        self.filter.fill_pilots(synced);
         self.lap(|times| &mut times.sync);
-        let powers = self.estimator.estimate(&self.filtered.pilots, &mut self.observation.taps);
+        let powers = self.estimator.estimate(&self.filter.pilots, &mut self.observation.taps);
         self.describe(synced, powers, frame);
-        self.signal.clear_rows(0..self.layout.header_rows.end);
+        self.signal.clear_rows(self.layout.header_rows.clone());
         self.cancel(self.layout.pilot_rows().start);
         self.lap(|times| &mut times.estimate);
 
@@ -82,7 +87,7 @@ impl FrameDecoder {
         (frame.header, frame.newer_format) = (header.ok(), header == Err(HeaderFault::Unknown));
         self.lap(|times| &mut times.header);
         if let Ok(header) = header {
-            frame.good = self.read_payload(&header, effort, frame);
+            frame.good = self.read_payload(synced, &header, effort, frame);
         }
         frame.detailed = detailed;
         if detailed {
@@ -109,15 +114,11 @@ impl FrameDecoder {
         (frame.good, frame.rounds) = (false, 0);
     }
 
-    /// Makes the observation what was received, less the echoes of `signal`, which is zero
-    /// before `first_row`.
+    /// Takes the echoes of `signal`, which is zero before `first_row`, out of the observation.
     fn cancel(&mut self, first_row: usize) {
         let (Observation { branches, taps, .. }, rows) =
             (&mut self.observation, self.signal.rows());
-        for (index, (branch, received)) in
-            branches.iter_mut().zip(&self.filtered.branches).enumerate()
-        {
-            branch.copy_rows(received, 0..rows);
+        for (index, branch) in branches.iter_mut().enumerate() {
             self.convolver.subtract(taps, index, &self.signal, first_row..rows, branch);
         }
     }
@@ -127,7 +128,7 @@ impl FrameDecoder {
     fn detect_header(&mut self) -> std::result::Result<Header, HeaderFault> {
         let (Observation { branches, taps, .. }, rows) =
             (&mut self.observation, self.layout.header_rows.clone());
-        self.scratch.clear_rows(0..self.signal.rows());
+        self.scratch.clear_rows(rows.clone());
         for (index, branch) in branches.iter().enumerate() {
             self.convolver.add_matched(taps, index, branch, rows.clone(), &mut self.scratch);
         }
@@ -161,7 +162,13 @@ impl FrameDecoder {
     }
 
     /// Detects and decodes in turns, until the CRC holds or more work is unlikely to help.
-    fn read_payload(&mut self, header: &Header, effort: Effort, frame: &mut Frame) -> bool {
+    fn read_payload(
+        &mut self,
+        synced: &SyncedFrame,
+        header: &Header,
+        effort: Effort,
+        frame: &mut Frame,
+    ) -> bool {
         let (layout, modulation) = (Arc::clone(&self.layout), header.scheme.modulation());
         let (map, length) = (layout.payload_map(header.scheme), usize::from(header.length));
         let kept = self.decoders[header.scheme as usize].take();
@@ -194,7 +201,7 @@ impl FrameDecoder {
             map.scatter(&self.coded, &mut self.prior);
             self.lap(|times| &mut times.decode);
             if step == Step::Reestimate {
-                self.reestimate(modulation);
+                self.reestimate(synced, modulation);
                 self.detector.revise(&self.observation, modulation);
             }
         };
@@ -205,17 +212,27 @@ impl FrameDecoder {
 
     /// Estimates the channel again, with the decoder's view of the symbols as pilots. That view
     /// leaves out the detector's own word, which would only confirm the last estimate.
-    fn reestimate(&mut self, modulation: Modulation) {
+    fn reestimate(&mut self, synced: &SyncedFrame, modulation: Modulation) {
         let data = 0..self.layout.data_rows;
         symbol_means(modulation, &self.prior, data.end, &mut self.signal);
         self.transform.modulate(&mut self.signal, data.clone());
+        // Few frames come this far, so the others are spared keeping a copy of their branches.
+        self.filter.fill_slots(synced, &mut self.received);
+        self.restore();
         self.cancel(0);
         let Observation { branches, taps, .. } = &mut self.observation;
         let powers = self.estimator.refine(&self.signal, branches, taps);
         self.observation.set_noise_variance(powers.noise + powers.error);
         self.signal.clear_rows(data.clone());
+        self.restore();
         self.cancel(data.end);
         self.lap(|times| &mut times.estimate);
+    }
+
+    fn restore(&mut self) {
+        for (branch, received) in self.observation.branches.iter_mut().zip(&self.received) {
+            branch.copy_rows(received, 0..received.rows());
+        }
     }
 
     fn view(&mut self, detail: &mut FrameDetail) {

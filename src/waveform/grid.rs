@@ -171,7 +171,7 @@ impl Grid {
 
     pub(crate) fn clear_rows(&mut self, rows: Range<usize>) {
         for strip in 0..self.strips() {
-            self.strip_mut(strip)[rows.clone()].fill(Lanes::default());
+            bytemuck::fill_zeroes(&mut self.strip_mut(strip)[rows.clone()]);
         }
     }
 

@@ -33,31 +33,35 @@ impl SyncedFrame {
     }
 }
 
-/// A frame's two branches.
-pub(in crate::modem) struct Filtered {
+/// Turns a frame into its two branches.
+pub(in crate::modem) struct MatchedFilter {
     sampler: Sampler,
-    /// Without the cyclic prefix.
-    pub branches: [Grid; 2],
     /// The last period of each pilot block, that of the cyclic prefix first.
     pub pilots: [Grid; 2],
 }
 
-impl Filtered {
+impl MatchedFilter {
     pub fn new(layout: &Layout) -> Self {
         let profile = &layout.profile;
-        let pair = |rows: usize, columns: usize| [(); 2].map(|()| Grid::new(rows, columns));
         Self {
             sampler: Sampler::new(layout, profile.delay_bins),
-            branches: pair(profile.delay_bins, profile.doppler_bins),
-            pilots: pair(profile.delay_window, profile.doppler_bins + 1),
+            pilots: [(); 2].map(|()| Grid::new(profile.delay_window, profile.doppler_bins + 1)),
         }
     }
 
-    pub fn set(&mut self, frame: &SyncedFrame) {
-        let period = 2.0 * self.pilots[0].rows() as f64;
-        for (grids, periods) in [(&mut self.pilots, 1.0), (&mut self.branches, 2.0)] {
-            let first = frame.prefix_start + periods * period - 2.0;
-            self.sampler.sample(&frame.samples, first, frame.radians_per_sample, grids);
-        }
+    pub fn fill_pilots(&mut self, frame: &SyncedFrame) {
+        let first = self.after_periods(frame, 1);
+        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, &mut self.pilots);
+    }
+
+    /// Fills `branches` with the slots, which follow the cyclic prefix.
+    pub fn fill_slots(&mut self, frame: &SyncedFrame, branches: &mut [Grid]) {
+        let first = self.after_periods(frame, 2);
+        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, branches);
+    }
+
+    /// The cyclic prefix is one symbol short of two periods.
+    fn after_periods(&self, frame: &SyncedFrame, periods: usize) -> f64 {
+        frame.prefix_start + (2 * (periods * self.pilots[0].rows() - 1)) as f64
     }
 }

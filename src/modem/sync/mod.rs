@@ -17,7 +17,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use self::balance::Balance;
-pub(super) use self::frame::Filtered;
+pub(super) use self::frame::MatchedFilter;
 pub(crate) use self::frame::SyncedFrame;
 use self::history::{Correction, History};
 use self::pilots::PilotCheck;
