@@ -1,6 +1,6 @@
 //! Stored recordings, which every later version must go on decoding.
 
-use crate::support::run;
+use crate::common::run;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 

@@ -1,10 +1,11 @@
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{FRAME_SAMPLES, random_bytes, run};
+use crate::common::{otfs, run};
+use crate::support::{FRAME_SAMPLES, random_bytes};
 
 /// A folder with `message` and its ten frames in `clean.cf32`.
 fn folder() -> (TempDir, Vec<u8>) {
@@ -120,13 +121,7 @@ fn a_closed_pipe_is_named() {
     for arguments in ["tx message --format cs8 --out -", "rx clean.cf32"] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let mut command = Command::new(env!("CARGO_BIN_EXE_otfs"));
-        let output = command
-            .current_dir(&folder)
-            .args(arguments.split(' '))
-            .stdout(writer)
-            .output()
-            .unwrap();
+        let output = otfs(&folder, arguments).stdout(writer).output().unwrap();
         assert_eq!(output.status.code(), Some(1), "{arguments}");
         assert!(String::from_utf8_lossy(&output.stderr).contains("has closed it"));
     }
@@ -135,9 +130,7 @@ fn a_closed_pipe_is_named() {
 #[test]
 fn each_typed_line_arrives_before_the_next_is_typed() {
     let start = |arguments: &str, input: Stdio| {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_otfs"));
-        command
-            .args(arguments.split(' '))
+        otfs(".", arguments)
             .stdin(input)
             .stdout(Stdio::piped())
             .stderr(Stdio::null())

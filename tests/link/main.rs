@@ -2,6 +2,8 @@
 
 mod captures;
 mod commands;
+#[path = "../common/mod.rs"]
+mod common;
 mod damage;
 mod formats;
 mod pipeline;

@@ -1,5 +1,3 @@
-use std::path::Path;
-
 use otfs::Complex32;
 use otfs::channel::{Impairments, Model, Simulator, SimulatorSettings};
 use otfs::detect::{DetectorKind, DetectorSettings};
@@ -85,20 +83,4 @@ impl Transmission {
         let good = self.frames(kind).into_iter().filter(|frame| frame.payload().is_some());
         good.map(|frame| frame.header.unwrap().sequence).collect()
     }
-}
-
-/// The program, run in `folder` with arguments split at spaces.
-pub fn otfs(folder: impl AsRef<Path>, arguments: &str) -> assert_cmd::Command {
-    let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_otfs"));
-    command
-        .current_dir(folder)
-        .args(arguments.split_whitespace())
-        .timeout(std::time::Duration::from_secs(120));
-    command
-}
-
-/// Runs the program, checks its exit status, and returns its standard output and error.
-pub fn run(folder: impl AsRef<Path>, arguments: &str, status: i32) -> (Vec<u8>, String) {
-    let output = otfs(folder, arguments).assert().code(status).get_output().clone();
-    (output.stdout, String::from_utf8(output.stderr).unwrap())
 }

@@ -35,10 +35,7 @@ impl Folder {
     }
 
     pub fn otfs(&self, arguments: &str) -> assert_cmd::Command {
-        let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_otfs"));
-        command.args(arguments.split_whitespace()).current_dir(&self.0);
-        command.timeout(std::time::Duration::from_secs(60));
-        command
+        crate::common::checked(&self.0, arguments)
     }
 }
 

@@ -127,7 +127,7 @@ fn no_command_overwrites_its_input() {
         "sim ber --snr 6 --profile p.toml --svg p.toml",
     ] {
         let mut shell = Command::new("sh");
-        shell.args(["-c", &format!("\"$0\" {arguments}"), env!("CARGO_BIN_EXE_otfs")]);
+        shell.args(["-c", &format!("\"$0\" {arguments}"), crate::common::OTFS]);
         let output = shell.current_dir(folder.path("")).output().unwrap();
         assert!(String::from_utf8_lossy(&output.stderr).contains("would overwrite"), "{arguments}");
         assert!(contents() == before, "{arguments}");

@@ -68,6 +68,11 @@ class Interoperation(unittest.TestCase):
                 annotated / np.sum(abs(samples) ** 2), 1, delta=0.002
             )
 
+    def test_what_is_recorded_while_receiving_is_valid_and_annotated(self):
+        otfs("tx --out x.cf32", MESSAGE)
+        otfs("rx x.cf32 --record copy.sigmf-meta")
+        self.assertEqual(len(validated("copy.sigmf-meta").get_annotations()), 9)
+
     def test_a_recording_with_a_gap_is_valid(self):
         for radio in ["usrp-b200", "rtlsdr"]:
             flags = "--freq 915M --rate 2M --duration 0.2 --device overflow=1 --out x.sigmf-meta"

@@ -1,6 +1,8 @@
 //! Recordings: every form that other tools write, what we write, and files that are wrong.
 
 mod builders;
+#[path = "../common/mod.rs"]
+mod common;
 mod conversion;
 mod damaged;
 mod forms;

@@ -9,6 +9,7 @@ use otfs::Complex32;
 use otfs::io::{CaptureReader, Reading, SampleSource};
 
 use crate::builders::*;
+use crate::common;
 
 fn named_pipe(folder: &Folder, name: &str) -> PathBuf {
     assert!(Command::new("mkfifo").arg(folder.path(name)).status().unwrap().success());
@@ -48,8 +49,8 @@ fn wav_goes_through_a_pipe_and_an_empty_pipe_is_an_error() {
 
 #[test]
 fn a_closed_pipe_ends_the_writer_with_a_message() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_otfs"));
-    command.args(["tone", "--out", "-"]).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut command = common::otfs(".", "tone --out -");
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();

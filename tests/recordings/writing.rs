@@ -6,6 +6,7 @@ use otfs::io::{
 };
 
 use crate::builders::*;
+use crate::common;
 
 #[test]
 fn each_container_reads_back_while_it_is_written_and_after() {
@@ -59,7 +60,7 @@ fn settings_that_cannot_work_leave_an_existing_file_alone() {
         [("x.bin", ""), ("x.wav", "--format cs8"), ("x.cs8", "--rate 1M"), ("x.cs8", "--offset 1M")]
     {
         folder.write(name, "precious");
-        folder.otfs(&format!("tone --out {name} {flags}")).assert().code(2);
+        common::run(folder.path(""), &format!("tone --out {name} {flags}"), 2);
         assert_eq!(folder.read(name), b"precious");
     }
 }
@@ -95,6 +96,5 @@ fn the_same_file_is_known_by_any_name() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_full_disk_is_named() {
-    let outcome = Folder::new().otfs("tone --out /dev/full").assert().code(1);
-    assert!(String::from_utf8_lossy(&outcome.get_output().stderr).contains("the disk is full"));
+    assert!(common::run(".", "tone --out /dev/full", 1).1.contains("the disk is full"));
 }

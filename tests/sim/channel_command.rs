@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use otfs::Complex32;
 
-use crate::{otfs, run};
+use crate::common::{otfs, run};
 
 const BURST: usize = 6000;
 const PAUSE: usize = 30_000;
@@ -40,7 +40,7 @@ fn the_snr_refers_to_the_bursts_and_the_recording_says_it_is_simulated() {
 
 #[test]
 fn a_burst_comes_out_of_a_pipe_that_stays_open() {
-    let mut command = otfs(".".as_ref(), "channel - - --model awgn --snr 10");
+    let mut command = otfs(".", "channel - - --model awgn --snr 10");
     let pipes = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
     let mut child = pipes.spawn().unwrap();
     let (mut stdin, mut stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());

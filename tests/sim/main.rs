@@ -1,29 +1,20 @@
 //! The channel simulator and the experiments, against theory and as users run them.
 
 mod channel_command;
+#[path = "../common/mod.rs"]
+mod common;
 mod error_rates;
 mod simulator;
 mod sweeps;
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::process::Command;
 
-/// The program, in `folder`, with arguments that hold no spaces.
-fn otfs(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_otfs"));
-    command.current_dir(folder).args(arguments.split_whitespace());
-    command
-}
-
-/// Runs it, checks its exit status, and gives its standard output and standard error.
+/// As [`common::run`], for a command that writes text.
 #[track_caller]
 fn run(folder: &Path, arguments: &str, status: i32) -> (String, String) {
-    let output = otfs(folder, arguments).output().unwrap();
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    assert_eq!(output.status.code(), Some(status), "{arguments}: {stderr}");
-    (stdout, stderr)
+    let (written, said) = common::run(folder, arguments, status);
+    (String::from_utf8(written).unwrap(), said)
 }
 
 type Row = HashMap<String, String>;

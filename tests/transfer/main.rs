@@ -1,5 +1,7 @@
 //! Files and datagrams: under loss, against their specification, and as users run them.
 
+#[path = "../common/mod.rs"]
+mod common;
 mod datagram_commands;
 mod datagrams;
 mod file_commands;
@@ -133,22 +135,15 @@ impl Desk {
         self.0.path().join(name)
     }
 
-    /// The arguments hold no spaces.
     fn otfs(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_otfs"));
-        command.current_dir(&self.0).args(arguments.split(' '));
-        command
+        common::otfs(&self.0, arguments)
     }
 
     /// Checks the exit status and that `expected` is said, and gives all that was.
     #[track_caller]
     fn run(&self, arguments: &str, status: i32, expected: &str) -> String {
-        let output = self.otfs(arguments).output().unwrap();
-        let said = String::from_utf8(output.stderr).unwrap();
-        assert!(
-            output.status.code() == Some(status) && said.contains(expected),
-            "{arguments}: {said}"
-        );
+        let (_, said) = common::run(&self.0, arguments, status);
+        assert!(said.contains(expected), "{arguments}: {said}");
         said
     }
 }

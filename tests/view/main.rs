@@ -1,5 +1,7 @@
 //! The dashboard, the status line, the report and the help, as users meet them.
 
+#[path = "../common/mod.rs"]
+mod common;
 #[cfg(unix)]
 mod dashboard;
 mod export;
@@ -11,23 +13,17 @@ mod status;
 mod terminal;
 
 use std::path::Path;
-use std::process::Command;
 
 use tempfile::TempDir;
 
-const OTFS: &str = env!("CARGO_BIN_EXE_otfs");
 /// The lines of a message of 100 frames, which take 0.2 s.
 const LINES: usize = 3600;
 
-/// Runs the program in `folder` with arguments that hold no spaces, checks its exit status, and
-/// gives its standard output and standard error.
+/// As [`common::run`], for a command that writes text.
 #[track_caller]
 fn run(folder: &Path, arguments: &str, status: i32) -> [String; 2] {
-    let mut command = Command::new(OTFS);
-    let output = command.current_dir(folder).args(arguments.split_whitespace()).output().unwrap();
-    let texts = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    assert_eq!(output.status.code(), Some(status), "{arguments}: {}", texts[1]);
-    texts
+    let (written, said) = common::run(folder, arguments, status);
+    [String::from_utf8(written).unwrap(), said]
 }
 
 fn message(lines: usize) -> String {

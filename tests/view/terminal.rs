@@ -30,7 +30,7 @@ impl Terminal {
         let ending = "echo status $?; stty -a | grep -c -e -icanon | sed 's/^/raw /'";
         let child = blocking::Command::new("sh")
             .args(["-c", &format!("{script}; {ending}")])
-            .envs([("OTFS", crate::OTFS), ("TERM", "xterm-256color"), ("NO_COLOR", "")])
+            .envs([("OTFS", crate::common::OTFS), ("TERM", "xterm-256color"), ("NO_COLOR", "")])
             .current_dir(folder)
             .spawn(pts)
             .unwrap();
