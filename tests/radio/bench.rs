@@ -134,6 +134,12 @@ pub fn source_path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
 }
 
+/// Runs `attempt` until the computer keeps up with a HackRF, which it says by returning true.
+/// The rig runs by the wall clock, and real losses are reported, not hidden.
+pub fn with_time_to_spare(attempt: impl Fn() -> bool) {
+    assert!((0..12).any(|_| attempt()), "the computer never kept up");
+}
+
 /// Runs `test` on every case at once, since radios mostly wait.
 pub fn side_by_side<T: Sync + std::fmt::Debug>(cases: &[T], test: impl Fn(&T) + Sync) {
     std::thread::scope(|scope| {

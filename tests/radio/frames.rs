@@ -18,12 +18,6 @@ fn write_message(bench: &Bench, length: usize) -> Vec<u8> {
     message
 }
 
-/// Runs `attempt` until the computer keeps up with a HackRF, which it says by returning true.
-/// The rig runs by the wall clock, and real losses are reported, not hidden.
-fn with_time_to_spare(attempt: impl Fn() -> bool) {
-    assert!((0..12).any(|_| attempt()), "the computer never kept up");
-}
-
 /// Gives the receiver what the transmitter sent, from just before its first signal to its last.
 fn pass_on(bench: &Bench, sample_bytes: usize) -> usize {
     let air = bench.read("tx");

@@ -1,5 +1,7 @@
 //! The real SoapyHackRF driver, on a stand-in for its board.
 
+use std::time::Duration;
+
 use crate::bench::*;
 
 const RADIO: &str = "--radio hackrf --freq 915M";
@@ -41,6 +43,24 @@ fn with_a_rate_the_radios_own_bytes_are_recorded() {
     assert!(bench.read("x.cs8") == air);
     let settings = ["sample_rate", "freq", "lna_gain", "vga_gain"].map(|key| bench.setting(key));
     assert_eq!(settings, [2e6, 915e6, 16.0, 24.0]);
+}
+
+#[test]
+fn the_rush_of_usb_data_after_a_pause_costs_no_block() {
+    with_time_to_spare(|| {
+        let bench = Bench::hackrf();
+        let child = bench.otfs(&format!("rx {RADIO} --summary summary")).spawn().unwrap();
+        wait_until(|| bench.log().contains("start rx"));
+        // The driver's own `read` loses a block in one pause of ten.
+        for name in ["STOP", "CONT"].repeat(50) {
+            signal(&child, name);
+            std::thread::sleep(Duration::from_millis(45));
+        }
+        signal(&child, "INT");
+        let said = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+        assert!(!said.contains("ring cannot be read"), "{said}");
+        bench.json("summary")["overruns"] == 0
+    });
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Opens radios through libSoapySDR.
 
+mod hackrf;
 mod port;
 mod receiver;
 mod stale;

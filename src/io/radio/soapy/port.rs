@@ -27,6 +27,7 @@ pub(super) struct Port {
     pub device: Device,
     pub plan: Plan,
     pub format: StreamFormat,
+    pub is_hackrf: bool,
     pub stall: Duration,
     /// What the radio was set to, for the user.
     pub notes: Vec<String>,
@@ -41,6 +42,7 @@ impl Port {
         Self {
             device,
             format: radio.config.format,
+            is_hackrf: radio.config.device.get("driver") == Some("hackrf"),
             stall: Duration::from_secs_f64(radio.config.stall_s),
             notes: Vec::new(),
             name: radio.name.clone(),

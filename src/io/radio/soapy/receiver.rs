@@ -5,6 +5,7 @@ use std::time::Instant;
 use num_complex::{Complex, Complex32};
 use soapysdr::{ErrorCode, RxStream};
 
+use super::hackrf::RingStream;
 use super::port::Port;
 use super::stale::StaleBlocks;
 use super::watchdog::{TIMEOUT_US, Watchdog};
@@ -41,6 +42,7 @@ pub(super) struct Receiver {
 enum Stream {
     Cf32(RxStream<Complex32>),
     Cs8(RxStream<Complex<i8>>, Vec<u8>),
+    HackRf(RingStream, Vec<u8>),
 }
 
 impl Receiver {
@@ -81,6 +83,7 @@ impl Receiver {
         let activated = match &mut self.stream {
             Some(Stream::Cf32(stream)) => stream.activate(None),
             Some(Stream::Cs8(stream, _)) => stream.activate(None),
+            Some(Stream::HackRf(stream, _)) => stream.activate(),
             None => Ok(()),
         };
         activated.map_err(self.port.cannot("start receiving"))?;
@@ -91,10 +94,17 @@ impl Receiver {
         self.stream = None;
         let port = &self.port;
         let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
-        let opened = match port.format {
-            StreamFormat::Cf32 => (port.device.rx_stream_args(&channels, arguments))
+        let ring = port.is_hackrf.then(|| RingStream::open(&port.device, &arguments)).flatten();
+        if port.is_hackrf && ring.is_none() {
+            tracing::warn!(
+                "the driver's ring cannot be read directly, so a busy computer loses more blocks"
+            );
+        }
+        let opened = match (ring, port.format) {
+            (Some(mut ring), _) => Ok((Ok(ring.mtu()), Stream::HackRf(ring, Vec::new()))),
+            (None, StreamFormat::Cf32) => (port.device.rx_stream_args(&channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cf32(stream))),
-            StreamFormat::Cs8 => (port.device.rx_stream_args(&channels, arguments))
+            (None, StreamFormat::Cs8) => (port.device.rx_stream_args(&channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cs8(stream, Vec::new()))),
         };
         let (mtu, stream) = opened.map_err(port.cannot("open the receive stream"))?;
@@ -174,6 +184,12 @@ impl Stream {
                     Encoding::from(Number::I8).decode(bytes, block);
                 }
                 (read, stream.time_ns())
+            }
+            Self::HackRf(stream, bytes) => {
+                bytes.resize(2 * block.len(), 0);
+                let count = stream.read(bytes)?;
+                Encoding::from(Number::I8).decode(bytes, block);
+                (Ok(count), 0)
             }
         };
         read.map(|count| (count.min(block.len()), time_ns)).map_err(|error| error.code)

@@ -1,6 +1,6 @@
 //! Finds the old blocks that SoapyHackRF returns, with no error, in place of new ones.
 //!
-//! If USB data arrives while the driver copies a block out, it skips a slot of its ring, and that
+//! If USB data arrives while a slot of its ring is held, the driver skips a slot, and that
 //! slot is later read with what it held a lap before.
 
 use std::collections::VecDeque;
