@@ -14,6 +14,8 @@ import numpy as np
 
 
 def main(otfs: str, recording: str, folder: Path) -> None:
+    if not Path(recording).is_file():
+        sys.exit(f"the recording {recording} is missing")
     parts = np.fromfile(recording, np.uint8) / 127.5 - 1
     spectrum = np.fft.fft(parts.view(np.complex128))
     half = len(spectrum) // 2

@@ -23,16 +23,17 @@ $python "$root/tests/view/numpy_export.py" "$otfs"
 expect() {
     local verdict=$1 file=$2 status=0
     shift 2
+    [ -f "$recordings/$file" ] || { echo "the recording $recordings/$file is missing" >&2; exit 1; }
     "$otfs" inspect "$recordings/$file" "$@" --out report.html || status=$?
     [ $status -eq 3 ]
     grep -q "$verdict" report.html
     grep -q 'data:image/png' report.html
 }
-if [ -d "$recordings" ]; then
+if [ -d "$root/../shared" ] || [ -n "${RECORDINGS:-}" ]; then
     expect 'No frame of this profile' V16-beacon-NB-IoT-uplink.sigmf-meta
     expect 'No frame of this profile' lte-rtlsdr-1920k.cu8
     expect 'No OTFS frame' wifi-usrp-20M.cs16 --rate 20M
     expect 'No OTFS frame' lte-rtlsdr-1920k.cu8 --profile narrow
 else
-    echo "skipped: there are no off-air recordings in $recordings" >&2
+    echo "skipped: there is no ../shared, and so no off-air recording" >&2
 fi
