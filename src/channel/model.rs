@@ -133,9 +133,14 @@ impl Model {
         self.paths.iter().map(|path| path.delay_s).fold(0.0, f64::max)
     }
 
+    /// Whether the maximum Doppler shift has no effect on it.
+    pub(crate) fn is_still(&self) -> bool {
+        self.paths.iter().all(|path| path.steady_doppler == Some(0.0))
+    }
+
     /// Its name, with the maximum Doppler shift unless that has no effect.
     pub(crate) fn moving_at(&self, max_doppler_hz: f64) -> String {
-        if self.paths.iter().all(|path| path.steady_doppler == Some(0.0)) {
+        if self.is_still() {
             return self.to_string();
         }
         format!("{self} at {max_doppler_hz:.0} Hz Doppler")

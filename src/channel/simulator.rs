@@ -96,7 +96,8 @@ impl Simulator {
         let SimulatorSettings { model, max_doppler_hz, impairments, .. } = settings;
         within("the symbol rate in Hz", symbol_rate_hz, 1.0..=1e11)?;
         within("the sample rate in Hz", sample_rate_hz, symbol_rate_hz..=1e12)?;
-        within("the maximum Doppler in Hz", *max_doppler_hz, 0.0..=sample_rate_hz * MAX_DOPPLER)?;
+        let highest_hz = if model.is_still() { f64::MAX } else { sample_rate_hz * MAX_DOPPLER };
+        within("the maximum Doppler in Hz", *max_doppler_hz, 0.0..=highest_hz)?;
         let delay_samples = (model.max_delay_s() * sample_rate_hz).round();
         within("the longest delay in samples", delay_samples, 0.0..=MAX_DELAY_SAMPLES)?;
         within("the SNR in dB", settings.snr_db.unwrap_or(0.0), -100.0..=200.0)?;

@@ -218,7 +218,10 @@ fn image_dc_level_and_quantisation_have_their_powers() {
 #[test]
 fn impossible_settings_are_refused_by_name() {
     for (settings, name) in [
-        (settings(|settings| settings.max_doppler_hz = 1e6), "Doppler"),
+        (
+            settings(|it| (it.model, it.max_doppler_hz) = (Model::load("flat").unwrap(), 1e6)),
+            "Doppler",
+        ),
         (settings(|settings| settings.snr_db = Some(f64::NAN)), "SNR"),
         (settings(|settings| settings.signal_power = 0.0), "signal power"),
         (settings(|settings| settings.impairments.bits = Some(0)), "bits"),
