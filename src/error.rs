@@ -16,6 +16,9 @@ pub enum Error {
     /// A radio or its driver failed.
     #[error("{0}")]
     Radio(String),
+    /// A thread panicked, which is a fault in the program and not in its input.
+    #[error("{0}")]
+    Internal(String),
     /// The operating system refused a read or a write.
     #[error("{action}: {source}{}", remedy(source))]
     Io {

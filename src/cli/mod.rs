@@ -12,8 +12,9 @@ mod kind;
 mod mirror;
 mod output;
 mod pace;
-mod recording;
+mod pipe_end;
 mod status;
+mod streams;
 mod summary;
 mod terminal;
 mod units;
@@ -56,7 +57,7 @@ struct Arguments {
 }
 
 const EXIT_STATUS: &str = "Exit status: 0 everything arrived, 1 an error, 2 wrong usage, \
-    3 frames were lost or none was found.";
+    3 something was lost or left out, or no frame was found.";
 
 /// How a command that ran to its end turned out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

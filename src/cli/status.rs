@@ -74,7 +74,7 @@ pub fn length_s(info: &SourceInfo) -> Option<f64> {
 pub struct Reception {
     line: Line,
     length_s: Option<f64>,
-    /// Of the latest frame, which is what someone turning an antenna wants.
+    /// Of the latest frame with a header, which is what someone turning an antenna wants.
     latest: Option<(f32, f64)>,
 }
 
@@ -90,7 +90,9 @@ impl Reception {
     /// While `task` gives a share done and a text, they take the place of the source's share.
     pub fn update_with(&mut self, event: Event<'_>, task: impl FnOnce() -> Option<(f64, String)>) {
         match event {
-            Event::Frame(frame) => self.latest = Some((frame.snr_db, frame.carrier_offset_hz)),
+            Event::Frame(frame) if frame.header.is_some() => {
+                self.latest = Some((frame.snr_db, frame.carrier_offset_hz))
+            }
             Event::Progress(summary) => {
                 let done = self.length_s.map(|length_s| summary.signal_seconds / length_s);
                 let reception = self.describe(summary);
@@ -171,5 +173,9 @@ impl PayloadSource for Sending<'_> {
             line.show(done, text);
         }
         Ok(supply)
+    }
+
+    fn has_unsent(&mut self) -> Result<bool> {
+        self.payloads.has_unsent()
     }
 }

@@ -40,14 +40,27 @@ pub fn notes(summary: &Summary) -> impl Iterator<Item = String> {
     summary.notes.iter().cloned().chain(remarks(summary))
 }
 
+/// The note for a recording that could not keep up with a radio.
+pub fn slow_disk(unrecorded_samples: u64) -> String {
+    format!(
+        "the disk did not keep up, so the recording lacks {unrecorded_samples} samples that were \
+         received; use a faster disk, or a smaller format such as .cs16"
+    )
+}
+
 fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
     let some_arrived = summary.frames_good > 0;
     [
         summary
             .iq_swapped
             .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),
-        (summary.streams_unfinished > 0)
-            .then(|| "the end of a transmission never came, so more frames may be missing".into()),
+        (summary.streams_joined_late > 0)
+            .then(|| "a transmission was already under way, so its start was not heard".into()),
+        (summary.streams_unfinished > 0).then(|| {
+            "the end of a transmission never came: it was cut off, or its last frames were lost"
+                .into()
+        }),
+        (summary.unrecorded_samples > 0).then(|| slow_disk(summary.unrecorded_samples)),
         (summary.frames_out_of_order > 0)
             .then(|| format!("{} frames came again or out of order", summary.frames_out_of_order)),
         (summary.overruns > 0).then(|| match summary.lost_samples {

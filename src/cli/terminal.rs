@@ -10,7 +10,7 @@ use crossterm::execute;
 use crossterm::style::ResetColor;
 use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
 
-use super::lock;
+use super::{lock, pipe_end};
 
 const ERASE_LINE: &str = "\r\x1b[K";
 /// For a terminal that does not say.
@@ -122,9 +122,13 @@ impl Write for Writer {
 }
 
 /// Standard output as a pipe. Text in it may well reach the terminal through another program, where
-/// the status line would write over it, so the first text ends that line.
+/// the status line would write over it, so the first text ends that line. It would also write over
+/// the dashboard, so it waits for that to close.
+#[derive(Default)]
 struct Pipe {
     carried_text: bool,
+    /// Whether it waits for the dashboard, which the first bytes decide.
+    waits: Option<bool>,
 }
 
 impl Write for Pipe {
@@ -133,6 +137,14 @@ impl Write for Pipe {
         if !self.carried_text && bytes.iter().all(is_text) {
             self.carried_text = true;
             lock(&TERMINAL).end_status();
+        }
+        if bytes.is_empty() || !SCREEN_TAKEN.load(Ordering::Relaxed) {
+            return io::stdout().write(bytes);
+        }
+        if *self.waits.get_or_insert_with(|| pipe_end::may_be_shown(self.carried_text))
+            && let Some(held) = &mut lock(&TERMINAL).held
+        {
+            return held.payload.write(bytes);
         }
         io::stdout().write(bytes)
     }
@@ -146,7 +158,7 @@ impl Write for Pipe {
 pub fn stdout() -> Box<dyn Write> {
     match () {
         () if io::stdout().is_terminal() => Box::new(Writer::Payload),
-        () if is_piped() => Box::new(Pipe { carried_text: false }),
+        () if is_piped() => Box::new(Pipe::default()),
         () => Box::new(io::stdout()),
     }
 }
@@ -197,8 +209,12 @@ pub fn restore() -> io::Result<()> {
     SCREEN_TAKEN.store(false, Ordering::Relaxed);
     let left = execute!(io::stderr(), ResetColor, Show, LeaveAlternateScreen);
     terminal::disable_raw_mode().and(left)?;
-    replay(held.payload, |bytes| terminal.write_payload(bytes))?;
-    replay(held.messages, |bytes| terminal.write_message(bytes))
+    let payload = match io::stdout().is_terminal() {
+        true => replay(held.payload, |bytes| terminal.write_payload(bytes)),
+        false => replay(held.payload, |bytes| io::stdout().write_all(bytes)),
+    };
+    let payload = payload.and_then(|()| io::stdout().flush());
+    replay(held.messages, |bytes| terminal.write_message(bytes)).and(payload)
 }
 
 /// Tidies up for a sudden end, without waiting for output that is stuck.

@@ -62,6 +62,12 @@ impl Header {
     /// The largest stream identity.
     pub const MAX_STREAM: u16 = 0xFFF;
 
+    /// Whether the frame is empty and not the last, which is how a transmitter ends a stream that
+    /// was stopped with bytes unsent.
+    pub fn marks_a_cut(&self) -> bool {
+        self.length == 0 && !self.last
+    }
+
     /// The header as it is sent.
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
         let fields = [

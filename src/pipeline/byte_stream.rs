@@ -68,6 +68,12 @@ impl PayloadSource for ByteStream {
         self.ahead = (count > 0).then_some(ahead[0]);
         Ok(Supply::More(length))
     }
+
+    fn has_unsent(&mut self) -> Result<bool> {
+        let (mut next, deadline) = ([0], self.linger.map(|linger| Instant::now() + linger));
+        self.ahead = (self.read(&mut next, deadline)? == Some(1)).then_some(next[0]);
+        Ok(self.ahead.is_some())
+    }
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard};
+use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
@@ -10,7 +11,7 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource};
 use crate::modem::{Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser};
-use crate::threads::lock;
+use crate::threads::{catch_panic, lock, spawn};
 
 /// Samples per read: few system calls, and still within the second cache.
 pub(super) const PIECE: usize = 1 << 14;
@@ -28,7 +29,7 @@ pub(super) struct Shared<'a> {
     stop: &'a AtomicBool,
     /// The stream was cut off by the clock or by the user, so its last frame may be too.
     pub cut_short: AtomicBool,
-    /// Nobody takes events any more, which a source without frames would never find out.
+    /// A thread has failed or nobody takes events any more, so the others are to end.
     pub abandoned: AtomicBool,
 }
 
@@ -40,6 +41,18 @@ impl<'a> Shared<'a> {
             cut_short: AtomicBool::default(),
             abandoned: AtomicBool::default(),
         }
+    }
+
+    /// Starts one of the receiver's threads. Its error or panic ends the run.
+    pub fn spawn<'scope>(
+        &'scope self,
+        scope: &'scope Scope<'scope, '_>,
+        name: &'static str,
+        work: impl FnOnce() -> Result<()> + Send + 'scope,
+    ) -> Result<ScopedJoinHandle<'scope, Result<()>>> {
+        spawn(scope, name, move || {
+            catch_panic(name, work).inspect_err(|_| self.abandoned.store(true, Ordering::Relaxed))
+        })
     }
 
     pub fn intake(&self) -> MutexGuard<'_, Intake> {

@@ -27,7 +27,7 @@ pub(super) fn read_source(
     let mut samples = vec![Complex32::ZERO; PIECE];
     loop {
         match shared.read(source, &mut samples)? {
-            Some(Reading::Samples(count)) => ring.write(&samples[..count]),
+            Some(Reading::Samples(count)) => _ = ring.write(&samples[..count]),
             Some(Reading::Gap { lost_samples }) => ring.mark_gap(lost_samples),
             Some(Reading::End) | None => return Ok(()),
         }

@@ -13,11 +13,11 @@ use super::live::{self, Dealer};
 use super::tally::Tally;
 use super::turns::{self, Turns};
 use super::{Summary, ring};
-use crate::detect::DetectorSettings;
+use crate::detect::{Detector, DetectorSettings};
 use crate::error::within;
 use crate::io::SampleSource;
 use crate::modem::{DetailSchedule, Frame, FrameDecoder, Layout, SyncedFrame, Synchroniser};
-use crate::threads::{join, spawn};
+use crate::threads::join;
 use crate::waveform::Profile;
 use crate::{Error, Result};
 
@@ -66,10 +66,6 @@ impl ReceiveSettings {
         let layout = Layout::new(&self.profile)?;
         self.detector.check(&self.profile, 2).map(|()| layout)
     }
-
-    fn decoder(&self, layout: &Arc<Layout>) -> Result<FrameDecoder> {
-        FrameDecoder::new(layout, self.detector.build(&self.profile, 2)?)
-    }
 }
 
 /// What the receiver reports, in the order of the samples. Positions are at the profile's rate.
@@ -95,10 +91,25 @@ pub enum Event<'a> {
 }
 
 /// Receives until `source` ends or `stop` is set. `on_event` runs on the caller's thread, and an
-/// error from it ends the run.
+/// error from it ends the run. So does a panic in one of the receiver's threads, as
+/// [`Error::Internal`], once the frames that were already decoded have been reported.
 pub fn receive(
     source: &mut dyn SampleSource,
     settings: &ReceiveSettings,
+    stop: &AtomicBool,
+    on_event: impl FnMut(Event<'_>) -> Result<()>,
+) -> Result<Summary> {
+    let new_detector = || settings.detector.build(&settings.profile, 2);
+    receive_with(source, settings, &new_detector, stop, on_event)
+}
+
+/// Makes the detector of one worker.
+type NewDetector<'a> = &'a (dyn Fn() -> Result<Box<dyn Detector>> + Sync);
+
+fn receive_with(
+    source: &mut dyn SampleSource,
+    settings: &ReceiveSettings,
+    new_detector: NewDetector<'_>,
     stop: &AtomicBool,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
@@ -124,6 +135,7 @@ pub fn receive(
     let tally = Tally::new(source.info(), settings);
     let parts = Parts {
         settings,
+        new_detector,
         details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
         layout,
         circuit: Circuit { free: free.1, done: done.0 },
@@ -137,13 +149,23 @@ pub fn receive(
         } else {
             start_in_turns(scope, source, parts)
         };
+        let abandon = Abandon(&shared);
         let delivered =
             threads.and_then(|threads| sink.reorder(done.1, free.0, live).map(|()| threads));
-        shared.abandoned.store(true, Ordering::Relaxed);
+        drop(abandon);
         delivered?.into_iter().try_for_each(join)
     })?;
     let intake = *shared.intake();
     Ok(sink.tally.finish(intake, shared.cut_short.load(Ordering::Relaxed)))
+}
+
+/// Ends the threads when dropped, so also if the caller's `on_event` panics.
+struct Abandon<'a>(&'a Shared<'a>);
+
+impl Drop for Abandon<'_> {
+    fn drop(&mut self) {
+        self.0.abandoned.store(true, Ordering::Relaxed);
+    }
 }
 
 /// Counts events and passes them on.
@@ -158,6 +180,23 @@ impl Sink<'_> {
     fn emit(&mut self, event: Event<'_>) -> Result<()> {
         self.tally.count(event);
         (self.on_event)(event)
+    }
+
+    /// Emits an item, and hands its job back to the workers through `free`.
+    fn emit_item(&mut self, item: Item, free: Option<&Sender<Box<Job>>>) -> Result<()> {
+        match item {
+            Item::Dropped { start_sample } => self.emit(Event::Dropped { start_sample }),
+            Item::Gap { start_sample, lost_samples } => {
+                self.emit(Event::Overrun { start_sample, lost_samples })
+            }
+            Item::Frame(job) => {
+                self.tally.times += job.times;
+                self.emit(Event::Frame(&job.frame))?;
+                // It fails only once the synchroniser needs no more jobs.
+                let _ = free.map(|free| free.send(job));
+                Ok(())
+            }
+        }
     }
 
     fn report_progress(&mut self) -> Result<()> {
@@ -177,6 +216,7 @@ impl Sink<'_> {
         live: bool,
     ) -> Result<()> {
         let (mut waiting, mut next) = (VecDeque::<Option<Item>>::new(), 0);
+        let mut free = Some(free);
         loop {
             match done.recv_timeout(PROGRESS_INTERVAL) {
                 Ok((number, item)) => {
@@ -184,23 +224,19 @@ impl Sink<'_> {
                     waiting[number - next] = Some(item);
                 }
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+                Err(RecvTimeoutError::Disconnected) => {
+                    return waiting
+                        .into_iter()
+                        .flatten()
+                        .try_for_each(|it| self.emit_item(it, None));
+                }
             }
             while let Some(item) = waiting.pop_front_if(|item| item.is_some()).flatten() {
                 next += 1;
-                match item {
-                    Item::Dropped { start_sample } => self.emit(Event::Dropped { start_sample })?,
-                    Item::Gap { start_sample, lost_samples } => {
-                        self.emit(Event::Overrun { start_sample, lost_samples })?
-                    }
-                    Item::Frame(job) => {
-                        self.tally.times += job.times;
-                        self.emit(Event::Frame(&job.frame))?;
-                        // It fails only once the synchroniser needs no more jobs.
-                        let _ = free.send(job);
-                    }
-                }
+                self.emit_item(item, free.as_ref())?;
             }
+            // The frame of a worker that has failed never comes, and the others must not wait for it.
+            free.take_if(|_| self.shared.abandoned.load(Ordering::Relaxed));
             self.report_progress()?;
             if !live && done.is_empty() {
                 std::thread::sleep(BATCHING);
@@ -213,6 +249,7 @@ impl Sink<'_> {
 struct Parts<'a> {
     layout: Arc<Layout>,
     settings: &'a ReceiveSettings,
+    new_detector: NewDetector<'a>,
     details: DetailSchedule,
     circuit: Circuit,
     shared: &'a Shared<'a>,
@@ -225,14 +262,14 @@ fn start_in_turns<'scope>(
     source: &'scope mut dyn SampleSource,
     parts: Parts<'scope>,
 ) -> Result<Threads<'scope>> {
-    let Parts { layout, settings, details, circuit, shared } = parts;
+    let Parts { layout, settings, new_detector, details, circuit, shared } = parts;
     let turns = Arc::new(Turns::new(source, Synchroniser::new(&layout), details));
     let start = |_| {
         let (turns, layout, circuit) = (Arc::clone(&turns), Arc::clone(&layout), circuit.clone());
-        spawn(scope, "worker", move || {
+        shared.spawn(scope, "worker", move || {
             turns::work(
                 &turns,
-                settings.decoder(&layout)?,
+                FrameDecoder::new(&layout, new_detector()?)?,
                 SyncedFrame::new(&layout),
                 &circuit,
                 shared,
@@ -247,17 +284,95 @@ fn start_live<'scope>(
     source: &'scope mut dyn SampleSource,
     parts: Parts<'scope>,
 ) -> Result<Threads<'scope>> {
-    let Parts { layout, settings, details, circuit, shared } = parts;
+    let Parts { layout, settings, new_detector, details, circuit, shared } = parts;
     let (work, jobs) = bounded(circuit.free.len());
+    let mut threads = Vec::new();
     for _ in 0..settings.threads {
-        let decoder = settings.decoder(&layout)?;
+        let decoder = FrameDecoder::new(&layout, new_detector()?)?;
         let (jobs, done) = (jobs.clone(), circuit.done.clone());
-        spawn(scope, "worker", move || live::work(decoder, &jobs, &done))?;
+        threads.push(shared.spawn(scope, "worker", move || {
+            live::work(decoder, &jobs, &done);
+            Ok(())
+        })?);
     }
     let half_second = layout.profile.sample_rate_hz() as usize / 2;
     let (writer, ring) = ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1));
     let (synchroniser, found) = (Synchroniser::new(&layout), SyncedFrame::new(&layout));
     let dealer = Dealer { synchroniser, found, ring, work, circuit, shared, details, items: 0 };
-    spawn(scope, "sync", move || dealer.run())?;
-    Ok(vec![spawn(scope, "source", move || live::read_source(source, writer, shared))?])
+    threads.push(shared.spawn(scope, "sync", move || {
+        dealer.run();
+        Ok(())
+    })?);
+    threads.push(shared.spawn(scope, "source", move || live::read_source(source, writer, shared))?);
+    Ok(threads)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicUsize;
+
+    use super::*;
+    use crate::channel::SimulatorSettings;
+    use crate::detect::{Observation, SoftBits};
+    use crate::io::{Reading, SourceInfo};
+    use crate::modem::{Scheme, Transmitter};
+    use crate::pipeline::Loopback;
+    use crate::waveform::Modulation;
+
+    /// A detector that panics on the sixth frame that any copy of it is given.
+    struct Faulty(Box<dyn Detector>, Arc<AtomicUsize>);
+
+    impl Detector for Faulty {
+        fn rounds(&self) -> usize {
+            self.0.rounds()
+        }
+
+        fn start(&mut self, observation: &Observation, modulation: Modulation) {
+            assert!(self.1.fetch_add(1, Ordering::Relaxed) != 5, "the sixth frame");
+            self.0.start(observation, modulation);
+        }
+
+        fn round(&mut self, seen: &Observation, prior: Option<&SoftBits>, out: &mut SoftBits) {
+            self.0.round(seen, prior, out);
+        }
+    }
+
+    /// Frames without end.
+    struct Endless(Loopback, SourceInfo);
+
+    impl SampleSource for Endless {
+        fn info(&self) -> &SourceInfo {
+            &self.1
+        }
+
+        fn read(&mut self, samples: &mut [crate::Complex32]) -> Result<Reading> {
+            self.0.read(samples)
+        }
+    }
+
+    #[test]
+    fn a_panic_in_a_worker_ends_the_run_and_keeps_every_decoded_frame() {
+        for (live, threads) in [(false, 1), (false, 3), (true, 1), (true, 3)] {
+            let settings =
+                ReceiveSettings { threads, ..ReceiveSettings::new(&Profile::paper()).unwrap() };
+            let transmitter = Transmitter::new(&settings.profile, Scheme::QpskHalf).unwrap();
+            let frames =
+                Loopback::new(transmitter, &SimulatorSettings::default(), u64::MAX).unwrap();
+            let mut source = Endless(frames, SourceInfo { live, ..SourceInfo::new(3.84e6) });
+            let (started, mut good) = (Arc::<AtomicUsize>::default(), 0);
+            let faulty = || -> Result<Box<dyn Detector>> {
+                let sound = settings.detector.build(&settings.profile, 2)?;
+                Ok(Box::new(Faulty(sound, Arc::clone(&started))))
+            };
+            let stop = AtomicBool::new(false);
+            let result = receive_with(&mut source, &settings, &faulty, &stop, |event| {
+                good += usize::from(matches!(event, Event::Frame(it) if it.payload().is_some()));
+                Ok(())
+            });
+            assert!(
+                matches!(result, Err(Error::Internal(text)) if text.contains("the sixth frame"))
+            );
+            assert_eq!(good, started.load(Ordering::Relaxed) - 1, "live {live}, {threads} threads");
+        }
+    }
 }

@@ -4,48 +4,66 @@ use std::collections::VecDeque;
 use std::fmt::Write;
 use std::path::Path;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::JoinHandle;
 use std::time::SystemTime;
 
-use otfs::io::{
+use crossbeam_channel::{Receiver, Sender, bounded};
+use num_complex::Complex32;
+
+use super::job::PIECE;
+use super::ring::{self, Taken};
+use crate::Result;
+use crate::io::{
     Annotation, CaptureWriter, Format, Levels, Reading, SampleSink, SampleSource, SourceInfo,
     WriteOptions,
 };
-use otfs::modem::Frame;
-use otfs::{Complex32, Result};
+use crate::modem::{Frame, Header};
+use crate::threads::{self, catch_panic, lock};
 
-use super::lock;
+/// The bounds, in samples, of the second of a live source that can wait for the disk.
+const RING: (usize, usize) = (1 << 20, 1 << 24);
+/// Frames whose labels can wait for the disk: more than the ring holds of the shortest.
+const WAITING_LABELS: usize = 1 << 14;
 
-/// One thread may read through [`Recording::of`] while another annotates.
-pub struct Recording(Mutex<State>);
+/// A recording of what a receiver hears. One thread may read through [`Recording::of`] while
+/// another annotates.
+///
+/// A live source is never kept waiting: a thread of the recording's own writes it. What the disk is
+/// too slow for becomes a gap in the recording, and a failed write ends only the recording.
+pub struct Recording {
+    state: Mutex<State>,
+    unrecorded_samples: AtomicU64,
+}
 
-struct State {
-    writer: CaptureWriter,
-    stored: u64,
-    /// The receiver's positions count lost samples, and the file's do not.
-    lost: u64,
-    /// For each gap that no frame has passed yet: where it ends, and all that was lost by then.
-    gaps: VecDeque<(u64, u64)>,
-    lost_before_frame: u64,
-    latest_start: u64,
-    label: String,
+enum State {
+    Direct(Box<Store>),
+    Queued { samples: ring::Writer, labels: Sender<Label>, writing: JoinHandle<Result<()>> },
+    Finished,
 }
 
 impl Recording {
+    /// Creates a recording of `source`'s samples, as [`CaptureWriter::create`] does.
     pub fn create(path: &Path, format: Option<Format>, source: &SourceInfo) -> Result<Self> {
         let mut options = WriteOptions::new(source.sample_rate_hz);
         options.format = format;
         options.centre_hz = source.centre_hz;
         options.description = source.description.clone().unwrap_or_default();
         options.started = source.live.then(SystemTime::now);
-        Ok(Self(Mutex::new(State {
-            writer: CaptureWriter::create(path, &options)?,
-            stored: 0,
-            lost: 0,
-            gaps: VecDeque::new(),
-            lost_before_frame: 0,
-            latest_start: 0,
-            label: String::new(),
-        })))
+        let store = Store::new(CaptureWriter::create(path, &options)?);
+        let state = if source.live {
+            let (samples, ring) =
+                ring::ring((source.sample_rate_hz as usize).clamp(RING.0, RING.1));
+            let (labels, waiting) = bounded(WAITING_LABELS);
+            let writing = threads::start("record", move || {
+                catch_panic("record", || store.drain(ring, &waiting))
+                    .inspect_err(|error| tracing::warn!("the recording has ended: {error}"))
+            })?;
+            State::Queued { samples, labels, writing }
+        } else {
+            State::Direct(Box::new(store))
+        };
+        Ok(Self { state: Mutex::new(state), unrecorded_samples: AtomicU64::new(0) })
     }
 
     /// `source`, with all that is read from it stored.
@@ -53,30 +71,71 @@ impl Recording {
         Recorder { source, recording: self }
     }
 
+    /// Marks a frame, if the format can.
     pub fn annotate(&self, frame: &Frame) -> Result<()> {
-        let state = &mut *lock(&self.0);
-        let middle = frame.start_sample + frame.sample_count / 2;
-        while let Some((_, lost)) = state.gaps.pop_front_if(|(end, _)| *end <= middle) {
-            state.lost_before_frame = lost;
-        }
-        let start = frame.start_sample.saturating_sub(state.lost_before_frame);
-        state.latest_start = start.clamp(state.latest_start, state.stored);
-        state.label.clear();
-        let _ = match frame.header {
-            Some(header) if frame.payload().is_some() => write!(state.label, "{header}"),
-            Some(header) => write!(state.label, "{header}, failed"),
-            None => write!(state.label, "OTFS, failed"),
+        let label = Label {
+            start_sample: frame.start_sample,
+            sample_count: frame.sample_count,
+            header: frame.header,
+            good: frame.payload().is_some(),
         };
-        state.writer.annotate(Annotation {
-            start_sample: state.latest_start,
-            sample_count: frame.sample_count.min(state.stored - state.latest_start),
-            label: &state.label,
-        })
+        match &mut *lock(&self.state) {
+            State::Direct(store) => return store.annotate(label),
+            // The queue is full only while the frame's samples are being left out too.
+            State::Queued { labels, .. } => _ = labels.try_send(label),
+            State::Finished => {}
+        }
+        Ok(())
     }
 
-    /// Completes the recording. Unlike dropping, it returns any error.
+    /// The samples of a live source that the disk was too slow for.
+    pub fn unrecorded_samples(&self) -> u64 {
+        self.unrecorded_samples.load(Ordering::Relaxed)
+    }
+
+    /// Whether writing a live source has ended in an error, which [`Recording::finish`] returns.
+    pub fn has_failed(&self) -> bool {
+        matches!(&*lock(&self.state), State::Queued { writing, .. } if writing.is_finished())
+    }
+
+    /// Waits for the disk and completes the recording. Unlike dropping, it returns any error.
     pub fn finish(&self) -> Result<()> {
-        lock(&self.0).writer.finish()
+        let state = std::mem::replace(&mut *lock(&self.state), State::Finished);
+        match state {
+            State::Direct(mut store) => store.writer.finish(),
+            State::Queued { samples, writing, .. } => {
+                drop(samples);
+                writing.join().expect("the thread catches its own panics")
+            }
+            State::Finished => Ok(()),
+        }
+    }
+
+    fn add(&self, reading: Reading, samples: &[Complex32]) -> Result<()> {
+        match (&mut *lock(&self.state), reading) {
+            (State::Direct(store), Reading::Samples(count)) => store.write(&samples[..count])?,
+            (State::Direct(store), Reading::Gap { lost_samples }) => {
+                store.mark_gap(lost_samples.unwrap_or(0))?;
+            }
+            (State::Queued { samples: ring, writing, .. }, Reading::Samples(count @ 1..)) => {
+                let late = !writing.is_finished() && !ring.write(&samples[..count]);
+                self.unrecorded_samples
+                    .fetch_add(if late { count as u64 } else { 0 }, Ordering::Relaxed);
+            }
+            // An unknown length counts as 0 in the receiver's positions, so it must here too.
+            (State::Queued { samples: ring, .. }, Reading::Gap { lost_samples }) => {
+                ring.mark_gap(lost_samples.or(Some(0)));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Recording {
+    /// The writer itself warns of an error.
+    fn drop(&mut self) {
+        let _ = self.finish();
     }
 }
 
@@ -92,23 +151,99 @@ impl SampleSource for Recorder<'_> {
 
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
         let reading = self.source.read(samples)?;
-        let state = &mut *lock(&self.recording.0);
-        match reading {
-            Reading::Samples(count) => {
-                state.writer.write(&samples[..count])?;
-                state.stored += count as u64;
-            }
-            Reading::Gap { lost_samples } => {
-                state.writer.mark_gap(lost_samples)?;
-                state.lost = state.lost.saturating_add(lost_samples.unwrap_or(0));
-                state.gaps.push_back((state.stored.saturating_add(state.lost), state.lost));
-            }
-            Reading::End => {}
-        }
-        Ok(reading)
+        self.recording.add(reading, samples).map(|()| reading)
     }
 
     fn levels(&self) -> Levels {
         self.source.levels()
+    }
+}
+
+/// A frame to mark, at the receiver's position for it.
+#[derive(Clone, Copy)]
+struct Label {
+    start_sample: u64,
+    sample_count: u64,
+    header: Option<Header>,
+    good: bool,
+}
+
+/// The file, and the way from the receiver's positions, which count lost samples, to its own.
+struct Store {
+    writer: CaptureWriter,
+    stored: u64,
+    lost: u64,
+    /// The gaps that no frame has passed yet, at the receiver's positions.
+    gaps: VecDeque<std::ops::Range<u64>>,
+    lost_before_frame: u64,
+    latest_start: u64,
+    text: String,
+}
+
+impl Store {
+    fn new(writer: CaptureWriter) -> Self {
+        let (gaps, text) = Default::default();
+        Self { writer, stored: 0, lost: 0, gaps, lost_before_frame: 0, latest_start: 0, text }
+    }
+
+    fn position(&self) -> u64 {
+        self.stored.saturating_add(self.lost)
+    }
+
+    /// Stores all that comes through the ring, and each label once its frame has.
+    fn drain(mut self, mut ring: ring::Reader, labels: &Receiver<Label>) -> Result<()> {
+        let (mut next_label, mut ended) = (None, false);
+        while !ended {
+            let mut written = Ok(());
+            match ring.take(PIECE, |samples| written = self.write(samples)) {
+                Taken::Samples => written?,
+                Taken::Gap(gap) => self.mark_gap(gap.lost_samples.unwrap_or(0))?,
+                Taken::End => ended = true,
+            }
+            while let Some(label) = next_label.take().or_else(|| labels.try_recv().ok()) {
+                if !ended && label.start_sample + label.sample_count > self.position() {
+                    next_label = Some(label);
+                    break;
+                }
+                self.annotate(label)?;
+            }
+        }
+        self.writer.finish()
+    }
+
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        self.stored += samples.len() as u64;
+        self.writer.write(samples)
+    }
+
+    /// 0 stands for an unknown length.
+    fn mark_gap(&mut self, lost_samples: u64) -> Result<()> {
+        let start = self.position();
+        self.lost = self.lost.saturating_add(lost_samples);
+        self.gaps.push_back(start..self.position());
+        self.writer.mark_gap((lost_samples > 0).then_some(lost_samples))
+    }
+
+    fn annotate(&mut self, label: Label) -> Result<()> {
+        let middle = label.start_sample + label.sample_count / 2;
+        while let Some(gap) = self.gaps.pop_front_if(|gap| gap.end <= middle) {
+            self.lost_before_frame += gap.end - gap.start;
+        }
+        if self.gaps.front().is_some_and(|gap| gap.start <= label.start_sample) {
+            return Ok(());
+        }
+        let start = label.start_sample.saturating_sub(self.lost_before_frame);
+        self.latest_start = start.clamp(self.latest_start, self.stored);
+        self.text.clear();
+        let _ = match label.header {
+            Some(header) if label.good => write!(self.text, "{header}"),
+            Some(header) => write!(self.text, "{header}, failed"),
+            None => write!(self.text, "OTFS, failed"),
+        };
+        self.writer.annotate(Annotation {
+            start_sample: self.latest_start,
+            sample_count: label.sample_count.min(self.stored - self.latest_start),
+            label: &self.text,
+        })
     }
 }

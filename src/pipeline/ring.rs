@@ -1,4 +1,4 @@
-//! The lock-free ring of samples between a live source and the synchroniser, with its gaps.
+//! The lock-free ring of samples between a live source and a thread that may lag, with its gaps.
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
@@ -57,14 +57,16 @@ pub(super) fn ring(capacity: usize) -> (Writer, Reader) {
 }
 
 impl Writer {
-    /// Stores `samples`, or leaves a gap in their place if they do not fit. It never waits.
-    pub fn write(&mut self, samples: &[Complex32]) {
-        if self.samples.vacant_len() >= samples.len() && self.send_gap() {
+    /// Stores `samples` if they fit, and says so, or leaves a gap in their place. It never waits.
+    pub fn write(&mut self, samples: &[Complex32]) -> bool {
+        let fits = self.samples.vacant_len() >= samples.len() && self.send_gap();
+        if fits {
             self.written += self.samples.push_slice(samples) as u64;
         } else {
             self.mark_gap(Some(samples.len() as u64));
         }
         let _ = self.wake_reader.try_send(());
+        fits
     }
 
     /// Notes missing samples. The reader learns of them with the next write.
@@ -156,7 +158,8 @@ mod tests {
     #[test]
     fn what_does_not_fit_is_counted() {
         let ((mut writer, reader), sent) = (ring(25), crate::testing::noise(45, 1));
-        sent.chunks(10).for_each(|piece| writer.write(piece));
+        let stored: Vec<bool> = sent.chunks(10).map(|piece| writer.write(piece)).collect();
+        assert_eq!(stored, [true, true, false, false, true]);
         drop(writer);
         assert_eq!(drain(reader), ([&sent[..20], &sent[40..]].concat(), vec![(20, Some(20))]));
     }

@@ -14,7 +14,7 @@ pub struct Summary {
     pub frames_good: u64,
     /// Frames that were found, but whose header or payload could not be decoded.
     pub frames_failed: u64,
-    /// Frames that were never found, going by the sequence numbers.
+    /// Frames that were sent while listening and never found, going by the sequence numbers.
     pub frames_missing: u64,
     /// Frames that a live receiver had no time for.
     pub frames_dropped: u64,
@@ -24,13 +24,19 @@ pub struct Summary {
     pub headers_good: u64,
     /// Streams whose last frame never came, though the input went on or ended of itself.
     pub streams_unfinished: u64,
+    /// Streams that were already under way when listening began.
+    pub streams_joined_late: u64,
+    /// The counts of each stream identity, in the order in which they were first heard.
+    pub streams: Vec<StreamSummary>,
     /// Payload bytes in the good frames.
     pub bytes: u64,
     /// Gaps in the samples.
     pub overruns: u64,
     /// The samples lost in those gaps, where known.
     pub lost_samples: u64,
-    /// Mean Es/N0 of the frames found.
+    /// Samples that were received, but that a slow disk kept out of the [`Recording`](super::Recording).
+    pub unrecorded_samples: u64,
+    /// Mean Es/N0 of the frames whose header was read, if those are more than chance.
     pub snr_db: Option<f64>,
     /// Their mean carrier offset.
     pub carrier_offset_hz: Option<f64>,
@@ -70,7 +76,37 @@ impl Summary {
         self.frames_good > 0
             && self.frames_lost() == 0
             && self.streams_unfinished == 0
+            && self.streams_joined_late == 0
             && self.frames_out_of_order == 0
+    }
+}
+
+/// What came under one stream identity.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct StreamSummary {
+    /// The identity in its headers.
+    pub id: u16,
+    /// Frames whose payload passed its CRC.
+    pub frames_good: u64,
+    /// Frames that failed, were dropped or never showed.
+    pub frames_lost: u64,
+    /// Frames that came again or late.
+    pub frames_out_of_order: u64,
+    /// Payload bytes in the good frames.
+    pub bytes: u64,
+    /// Its transmissions that were already under way when listening began.
+    pub joined_late: u64,
+    /// Its transmissions whose last frame never came.
+    pub unfinished: u64,
+}
+
+impl StreamSummary {
+    /// As [`Summary::is_complete`], whatever became of other streams.
+    pub fn is_complete(&self) -> bool {
+        let faults =
+            [self.frames_lost, self.frames_out_of_order, self.joined_late, self.unfinished];
+        self.frames_good > 0 && faults == [0; 4]
     }
 }
 
@@ -85,7 +121,7 @@ pub enum Diagnosis {
     Clipping,
     /// There was a signal or noise, but no frame in it.
     NoPreamble,
-    /// Frames were found, but no header could be read.
+    /// Frames were found, but few headers or none could be read.
     NoHeader,
     /// The headers were of a later format.
     NewerFormat,
@@ -99,7 +135,7 @@ impl fmt::Display for Diagnosis {
             Self::Silence => "silence: the input holds next to no signal; check the antenna or cable, raise the gain, and see that the transmitter is on",
             Self::Clipping => "clipping: the signal hits the converter's limits; lower the gain or add an attenuator (or, for a raw file, check --format)",
             Self::NoPreamble => "signal or noise, but no preamble; check that both ends use the same frequency and --profile, and a recording's --format, --rate and --offset",
-            Self::NoHeader => "frames, but no readable header; the signal is far too weak, or the two ends use different profiles",
+            Self::NoHeader => "frames, but no readable header; the signal lies off the frequency that is listened to, is far too weak, or has another profile",
             Self::NewerFormat => "frames of a newer format; upgrade otfs",
             Self::NoPayload => "headers, but no payloads: the SNR is too low for the scheme, or the frames are cut short; raise the power, or use a sturdier --mcs or --detector ep",
         })

@@ -1,20 +1,23 @@
-//! Keeping count of frames, and working out from sequence numbers which never showed.
+//! Keeping count of frames, and drawing the summary's figures and diagnosis from them.
 
 use std::time::Instant;
 
 use super::job::Intake;
-use super::{Diagnosis, Event, ReceiveSettings, Summary};
+use super::sequence::{Sighting, Streams};
+use super::snr::SnrMean;
+use super::{Diagnosis, Event, ReceiveSettings, StreamSummary, Summary};
 use crate::io::{Levels, SourceInfo};
-use crate::modem::{Frame, Header, StageTimes};
+use crate::modem::{Frame, StageTimes};
 
 /// Below this, even a 12-bit converter shows little but its own noise.
 const SILENCE_DBFS: f64 = -60.0;
 /// An unclipped signal reaches the limits a thousand times less often than this.
 const CLIPPING_SHARE: f64 = 0.01;
-
-/// A sequence number up to this far back is an old frame again, as when a driver hands out a stale
-/// buffer, and not a wrap after a long outage.
-const STALE_FRAMES: u16 = 1 << 13;
+/// One damaged header in 65,536 passes its CRC, and nearly all of those read as a newer format.
+/// That is the diagnosis only if at least one unread header in this many does.
+const NEWER_FORMAT_ONE_IN: u64 = 100;
+/// From this SNR on, a header is not damaged, so even a lone one that passes its CRC is real.
+const CLEAR_HEADER_DB: f32 = 6.0;
 
 pub(crate) struct Tally {
     summary: Summary,
@@ -23,13 +26,14 @@ pub(crate) struct Tally {
     sample_rate_hz: f64,
     /// The number of workers, if the source is live.
     live_workers: Option<usize>,
-    /// For each stream that has begun and not ended, the sequence number due next.
-    due: Vec<Option<u16>>,
-    /// Frames since the last header that were seen but not identified.
-    anonymous: u64,
-    newer_format: bool,
-    snr_sum: f64,
+    streams: Streams,
+    newer_headers: u64,
+    latest_snr_db: f32,
+    /// These three are of the frames with a header. One without may be a false alarm, or a signal
+    /// that lies a symbol rate off centre, and then what was measured of it means nothing.
+    snr: SnrMean,
     offset_sum_hz: f64,
+    swapped_headers: u64,
 }
 
 impl Tally {
@@ -44,11 +48,12 @@ impl Tally {
             started: Instant::now(),
             sample_rate_hz: source.sample_rate_hz,
             live_workers: source.live.then_some(settings.threads),
-            due: vec![None; usize::from(Header::MAX_STREAM) + 1],
-            anonymous: 0,
-            newer_format: false,
-            snr_sum: 0.0,
+            streams: Streams::new(),
+            newer_headers: 0,
+            latest_snr_db: 0.0,
+            snr: SnrMean::default(),
             offset_sum_hz: 0.0,
+            swapped_headers: 0,
         }
     }
 
@@ -57,7 +62,7 @@ impl Tally {
             Event::Frame(frame) => self.count_frame(frame),
             Event::Dropped { .. } => {
                 self.summary.frames_dropped += 1;
-                self.anonymous += 1;
+                self.streams.add_unnamed();
             }
             Event::Overrun { lost_samples, .. } => {
                 self.summary.overruns += 1;
@@ -76,38 +81,21 @@ impl Tally {
             }
             None => self.summary.frames_failed += 1,
         }
-        match &frame.header {
-            Some(header) => self.follow(header),
-            None => self.anonymous += 1,
-        }
-        self.summary.iq_swapped |= frame.iq_swapped;
-        self.newer_format |= frame.newer_format;
-        self.snr_sum += 10f64.powf(f64::from(frame.snr_db) / 10.0);
+        self.newer_headers += u64::from(frame.newer_format);
+        self.latest_snr_db = frame.snr_db;
+        let Some(header) = frame.header else { return self.streams.add_unnamed() };
+        let good = frame.payload().is_some();
+        let time_frames = frame.start_sample as f64 / frame.sample_count as f64;
+        self.streams.add(Sighting { header, good, time_frames });
+        self.summary.headers_good += 1;
+        self.swapped_headers += u64::from(frame.iq_swapped);
+        self.summary.iq_swapped |= frame.iq_swapped && (good || self.swapped_headers > 1);
+        self.snr.add(frame.snr_db);
         self.offset_sum_hz += frame.carrier_offset_hz;
     }
 
-    fn follow(&mut self, header: &Header) {
-        let (due, anonymous) =
-            (&mut self.due[usize::from(header.stream)], std::mem::take(&mut self.anonymous));
-        self.summary.headers_good += 1;
-        let skipped = match *due {
-            _ if header.first => {
-                self.summary.streams_unfinished += u64::from(due.is_some());
-                0
-            }
-            Some(due) if (1..=STALE_FRAMES).contains(&due.wrapping_sub(header.sequence)) => {
-                self.summary.frames_out_of_order += 1;
-                return;
-            }
-            Some(due) => header.sequence.wrapping_sub(due),
-            None => header.sequence.max(1),
-        };
-        self.summary.frames_missing += u64::from(skipped).saturating_sub(anonymous);
-        *due = (!header.last).then(|| header.sequence.wrapping_add(1));
-    }
-
     pub fn frames_missing(&self) -> u64 {
-        self.summary.frames_missing
+        self.streams.frames_missing
     }
 
     /// The summary of `samples` that were read, but not searched.
@@ -116,11 +104,19 @@ impl Tally {
     }
 
     pub(super) fn summary(&mut self, intake: Intake) -> &Summary {
-        let (summary, levels) = (&mut self.summary, intake.levels);
-        let (found, measured) =
-            ((summary.frames_good + summary.frames_failed) as f64, levels.samples.max(1) as f64);
-        summary.snr_db = (found > 0.0).then(|| 10.0 * (self.snr_sum / found).log10());
-        summary.carrier_offset_hz = (found > 0.0).then(|| self.offset_sum_hz / found);
+        let (furthest, levels) = (self.furthest_stage(), intake.levels);
+        let (summary, streams) = (&mut self.summary, &self.streams.summaries);
+        let total = |count: fn(&StreamSummary) -> u64| streams.iter().map(count).sum();
+        summary.frames_missing = self.streams.frames_missing;
+        summary.frames_out_of_order = total(|stream| stream.frames_out_of_order);
+        summary.streams_joined_late = total(|stream| stream.joined_late);
+        summary.streams_unfinished = total(|stream| stream.unfinished);
+        summary.streams.clone_from(streams);
+        let trusted = summary.frames_good > 0 || furthest == Diagnosis::NoPayload;
+        summary.snr_db = self.snr.mean_db().filter(|_| trusted);
+        summary.carrier_offset_hz =
+            trusted.then(|| self.offset_sum_hz / summary.headers_good as f64);
+        let measured = levels.samples.max(1) as f64;
         summary.level_dbfs =
             (levels.energy > 0.0).then(|| 10.0 * (levels.energy / measured).log10());
         summary.clipped_share = levels.clipped as f64 / measured;
@@ -135,22 +131,34 @@ impl Tally {
             if intake.samples > 0 { busy_seconds / summary.signal_seconds } else { 0.0 };
         let quiet = summary.level_dbfs.is_none_or(|level| level < SILENCE_DBFS)
             && (levels.samples > 0 || intake.samples == 0);
-        summary.diagnosis = (summary.frames_good == 0).then_some(match () {
-            () if self.newer_format => Diagnosis::NewerFormat,
-            () if summary.clipped_share > CLIPPING_SHARE && !quiet => Diagnosis::Clipping,
-            () if summary.headers_good > 0 => Diagnosis::NoPayload,
-            () if found > 0.0 => Diagnosis::NoHeader,
-            () if quiet => Diagnosis::Silence,
-            () => Diagnosis::NoPreamble,
+        summary.diagnosis = (summary.frames_good == 0).then_some(match furthest {
+            Diagnosis::NewerFormat => furthest,
+            _ if summary.clipped_share > CLIPPING_SHARE && !quiet => Diagnosis::Clipping,
+            Diagnosis::NoPreamble if quiet => Diagnosis::Silence,
+            _ => furthest,
         });
         summary
     }
 
+    /// How far frames get if none is good. Each answer needs more than one chance event.
+    fn furthest_stage(&self) -> Diagnosis {
+        let Summary { frames_failed: found, headers_good, .. } = self.summary;
+        let least = if found == 1 && self.latest_snr_db >= CLEAR_HEADER_DB { 1 } else { 2 };
+        if self.newer_headers >= least.max((found - headers_good.min(found)) / NEWER_FORMAT_ONE_IN)
+        {
+            Diagnosis::NewerFormat
+        } else if headers_good >= least.max(found / 2) {
+            Diagnosis::NoPayload
+        } else if found > 1 {
+            Diagnosis::NoHeader
+        } else {
+            Diagnosis::NoPreamble
+        }
+    }
+
     /// Streams that are still open count as unfinished, unless the listening was `cut_short`.
     pub(super) fn finish(mut self, intake: Intake, cut_short: bool) -> Summary {
-        if !cut_short {
-            self.summary.streams_unfinished += self.due.iter().flatten().count() as u64;
-        }
+        self.streams.finish(cut_short);
         self.summary(intake);
         self.summary
     }
@@ -159,38 +167,56 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::modem::Header;
     use crate::waveform::Profile;
 
-    /// Frames as (stream, sequence, first, last), with stream 0 for one that was dropped.
-    fn missing_and_unfinished(frames: &[(u16, u16, bool, bool)]) -> (u64, u64) {
-        let mut tally =
-            Tally::new(&SourceInfo::new(1.0), &ReceiveSettings::new(&Profile::paper()).unwrap());
-        for &(stream, sequence, first, last) in frames {
-            match stream {
-                0 => tally.count(Event::Dropped { start_sample: 0 }),
-                _ => tally.follow(&Header { stream, sequence, first, last, ..Header::default() }),
-            }
+    #[derive(Clone, Copy)]
+    enum Failed {
+        Unread,
+        Newer,
+        HeaderOnly,
+    }
+    use Failed::*;
+
+    /// The summary of so many frames of each kind, each with its SNR.
+    fn summary(groups: &[(usize, Failed, f32)]) -> Summary {
+        let settings = ReceiveSettings::new(&Profile::paper()).unwrap();
+        let mut tally = Tally::new(&SourceInfo::new(1.0), &settings);
+        let frames = groups.iter().flat_map(|group| std::iter::repeat_n(group, group.0));
+        for (sequence, &(_, kind, snr_db)) in (0..).zip(frames) {
+            let mut frame = Frame::default();
+            (frame.start_sample, frame.sample_count) = (sequence.into(), 1);
+            (frame.snr_db, frame.newer_format) = (snr_db, matches!(kind, Newer));
+            frame.header =
+                matches!(kind, HeaderOnly).then(|| Header { sequence, ..Header::default() });
+            tally.count(Event::Frame(&frame));
         }
-        let summary = tally.finish(Intake::default(), false);
-        (summary.frames_missing, summary.streams_unfinished)
+        tally.finish(Intake { samples: 1, ..Intake::default() }, false)
     }
 
     #[test]
-    fn missing_frames_follow_from_sequence_numbers_and_flags() {
-        let (start, end) = ((1, 0, true, false), (1, 5, false, true));
-        assert_eq!(missing_and_unfinished(&[start, end]), (4, 0));
-        assert_eq!(missing_and_unfinished(&[start, (0, 0, false, false), end]), (3, 0));
-        assert_eq!(missing_and_unfinished(&[end]), (5, 0));
-        let (second, third) = ((1, 1, false, false), (1, 2, false, false));
-        assert_eq!(missing_and_unfinished(&[start, second, third, second, end]), (2, 0));
-        assert_eq!(missing_and_unfinished(&[start, start]), (0, 2));
-        assert_eq!(
-            missing_and_unfinished(&[start, (2, 0, true, true), (1, 1, false, true)]),
-            (0, 0)
-        );
-        assert_eq!(
-            missing_and_unfinished(&[(1, 65_535, false, false), (1, 1, false, true)]),
-            (65_536, 0)
-        );
+    fn no_diagnosis_rests_on_one_chance_event() {
+        for (groups, expected) in [
+            (&[(1, Unread, 0.0)][..], Diagnosis::NoPreamble),
+            (&[(1, Newer, -5.0)], Diagnosis::NoPreamble),
+            (&[(1, HeaderOnly, -5.0)], Diagnosis::NoPreamble),
+            (&[(1, Newer, 0.0), (3, Unread, 0.0)], Diagnosis::NoHeader),
+            (&[(3, Newer, 0.0), (60_000, Unread, 0.0)], Diagnosis::NoHeader),
+            (&[(1, Newer, 0.0), (9, HeaderOnly, 0.0)], Diagnosis::NoPayload),
+            (&[(4, HeaderOnly, 1.0), (100, Unread, 97.0)], Diagnosis::NoHeader),
+            (&[(1, Newer, 20.0)], Diagnosis::NewerFormat),
+            (&[(5, Newer, 0.0), (20, Unread, 0.0)], Diagnosis::NewerFormat),
+            (&[(1, HeaderOnly, 20.0)], Diagnosis::NoPayload),
+        ] {
+            let summary = summary(groups);
+            assert_eq!(summary.diagnosis, Some(expected));
+            assert_eq!(summary.snr_db.is_some(), expected == Diagnosis::NoPayload, "{summary:?}");
+        }
+    }
+
+    #[test]
+    fn frames_without_a_header_stay_out_of_the_snr() {
+        let snr_db = summary(&[(10, HeaderOnly, 2.0), (5, Unread, 97.0)]).snr_db.unwrap();
+        assert!((snr_db - 2.0).abs() < 1e-3, "{snr_db}");
     }
 }

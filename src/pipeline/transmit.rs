@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::io::{Annotation, SampleSink};
 use crate::modem::{Header, Transmitter};
-use crate::threads::{join, spawn};
+use crate::threads::{catch_panic, join, spawn};
 
 /// Frames between the two threads. More would only add delay.
 const QUEUE: usize = 4;
@@ -33,6 +33,12 @@ pub enum Supply {
 pub trait PayloadSource {
     /// Stores the next payload, waiting about `wait` for one. `payload` is as long as a frame holds.
     fn next(&mut self, payload: &mut [u8], wait: Duration) -> Result<Supply>;
+
+    /// Whether ending now would cut short what is being sent. It is asked once, on a stop. The
+    /// default, no, suits payloads that each stand alone.
+    fn has_unsent(&mut self) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// What was transmitted.
@@ -47,6 +53,8 @@ pub struct Sent {
     pub samples: u64,
     /// The stop flag ended the stream before its payloads did.
     pub interrupted: bool,
+    /// That left bytes unsent, so the stream has no last frame: see [`Header::marks_a_cut`].
+    pub cut: bool,
 }
 
 /// The reasons to end early.
@@ -82,7 +90,8 @@ pub fn transmit(
     let ends = Ends { stop, sink_failed: &AtomicBool::new(false) };
     std::thread::scope(|scope| {
         let writing = spawn(scope, "sink", move || {
-            let written = write_blocks(sink, full.1, free.0, (frame_samples, gap_samples), stop);
+            let lengths = (frame_samples, gap_samples);
+            let written = catch_panic("sink", || write_blocks(sink, full.1, free.0, lengths, stop));
             ends.sink_failed.store(written.is_err(), Ordering::Relaxed);
             // A radio must be shut down in order, whatever went wrong.
             let finished = sink.finish();
@@ -109,11 +118,11 @@ fn build_blocks(
         let supply = loop {
             sent.interrupted = ends.stop.load(Ordering::Relaxed);
             let wait = if unflushed { Duration::ZERO } else { IDLE_WAIT };
-            match if sent.interrupted {
-                Supply::Last(0)
-            } else {
-                payloads.next(&mut payload, wait)?
-            } {
+            if sent.interrupted {
+                sent.cut = payloads.has_unsent()?;
+                break if sent.cut { Supply::More(0) } else { Supply::Last(0) };
+            }
+            match payloads.next(&mut payload, wait)? {
                 Supply::Idle if !unflushed && !ends.sink_failed.load(Ordering::Relaxed) => {}
                 supply => break supply,
             }
@@ -126,10 +135,10 @@ fn build_blocks(
             (sent.frames, sent.bytes) = (sent.frames + 1, sent.bytes + length as u64);
         }
         unflushed = block.header.is_some();
-        if bursts || !unflushed {
+        if bursts || !unflushed || sent.cut {
             transmitter.end_burst(&mut block.samples);
         }
-        if full.send(block).is_err() || last {
+        if full.send(block).is_err() || last || sent.cut {
             break;
         }
     }

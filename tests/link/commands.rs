@@ -166,6 +166,24 @@ fn loopback_tells_delivery_from_loss() {
 }
 
 #[test]
+fn a_cable_ignores_a_doppler_shift_that_a_fading_channel_refuses() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("slow.toml"), "spacing_hz = 100").unwrap();
+    run(&folder, "loopback --profile slow.toml --frames 3 --model awgn", 0);
+    assert!(run(&folder, "loopback --profile slow.toml --frames 3", 2).1.contains("Doppler"));
+}
+
+#[test]
+fn a_signal_far_off_centre_is_given_no_snr_and_no_call_for_more_power() {
+    let (folder, _) = folder();
+    run(&folder, "tx message --out wide.cf32 --rate 8M --offset 2M --stream-id 1", 0);
+    run(&folder, "channel wide.cf32 air.cf32 --rate 8M --snr 15", 0);
+    let said = run(&folder, "rx air.cf32 --rate 8M --offset 0 --summary summary", 3).1;
+    assert!(!said.contains("raise the power"), "{said}");
+    assert_eq!(json_lines(&folder, "summary")[0]["snr_db"], Value::Null);
+}
+
+#[test]
 fn bench_fills_every_column_of_every_row() {
     let csv =
         run(".", "bench --frames 6 --mcs qpsk-1/3,16qam-1/2 --model awgn --no-latency --csv -", 0)

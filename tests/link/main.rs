@@ -8,4 +8,5 @@ mod damage;
 mod formats;
 mod pipeline;
 mod sensitivity;
+mod streams;
 mod support;

@@ -2,8 +2,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use otfs::detect::DetectorKind;
 use otfs::io::{Reading, SampleSource, SourceInfo};
-use otfs::modem::Frame;
-use otfs::pipeline::{Event, ReceiveSettings, Summary, receive};
+use otfs::modem::{Frame, Scheme, Transmitter};
+use otfs::pipeline::{Event, ReceiveSettings, Recording, Summary, receive};
+use otfs::waveform::Profile;
 use otfs::{Complex32, Error, Result};
 use std::time::Duration;
 
@@ -48,7 +49,7 @@ impl SampleSource for Memory<'_> {
 }
 
 fn settings(threads: usize) -> ReceiveSettings {
-    let mut settings = ReceiveSettings::new(&otfs::waveform::Profile::paper()).unwrap();
+    let mut settings = ReceiveSettings::new(&Profile::paper()).unwrap();
     (settings.threads, settings.detector.kind) = (threads, DetectorKind::Ep);
     settings
 }
@@ -155,4 +156,77 @@ fn an_error_from_the_caller_ends_the_run_early() {
         assert_eq!(result.unwrap_err().to_string(), "enough");
         assert!(read.load(Ordering::Relaxed) < heard.samples.len() / 2);
     }
+}
+
+#[test]
+fn a_cut_is_reported_by_a_live_receiver_too() {
+    let mut transmitter = Transmitter::new(&Profile::paper(), Scheme::QpskHalf).unwrap();
+    let mut samples = Vec::new();
+    for (payload, unfinished) in [(&b"still going"[..], 0), (b"", 1)] {
+        transmitter.send(payload, false, &mut samples).unwrap();
+        transmitter.end_burst(&mut samples);
+        let read = AtomicUsize::new(0);
+        let mut source = Memory::new(&samples, &[16_384], &read);
+        source.info.live = true;
+        assert_eq!(frames(&mut source, &settings(1)).1.streams_unfinished, unfinished);
+    }
+}
+
+/// Reads all of a live source through a recording, and gives the count of samples.
+fn read_through(recording: &Recording, source: &mut Memory<'_>) -> usize {
+    let (mut recorder, mut piece) = (recording.of(source), vec![Complex32::ZERO; 16_384]);
+    let mut total = 0;
+    while let Reading::Samples(count) = recorder.read(&mut piece).unwrap() {
+        total += count;
+    }
+    total
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_stalled_or_full_disk_costs_a_live_source_only_its_recording() {
+    use std::os::fd::AsRawFd;
+
+    let (samples, read) = (vec![Complex32::ONE; 5_000_000], AtomicUsize::new(0));
+    let mut source = Memory::new(&samples, &[16_384], &read);
+    source.info.live = true;
+    let (mut disk, writer) = std::io::pipe().unwrap();
+    let path = format!("/proc/self/fd/{}", writer.as_raw_fd());
+    let recording = Recording::create(path.as_ref(), None, &source.info).unwrap();
+    drop(writer);
+    // Nothing takes the recording until the source has ended.
+    assert_eq!(read_through(&recording, &mut source), samples.len());
+    let stored = std::thread::spawn(move || std::io::copy(&mut disk, &mut std::io::sink()));
+    recording.finish().unwrap();
+    let (stored, unrecorded) =
+        (stored.join().unwrap().unwrap() / 8, recording.unrecorded_samples());
+    assert!(unrecorded > 0 && stored + unrecorded == 5_000_000, "{stored}, {unrecorded}");
+
+    read.store(0, Ordering::Relaxed);
+    let recording = Recording::create("/dev/full".as_ref(), None, &source.info).unwrap();
+    assert_eq!(read_through(&recording, &mut source), samples.len());
+    assert!(recording.finish().unwrap_err().to_string().contains("disk is full"));
+}
+
+#[test]
+fn a_live_recording_marks_each_frame_where_it_lies_in_the_file() {
+    let (heard, read) = (Transmission::paper(4), AtomicUsize::new(0));
+    let mut source = Memory::new(&heard.samples, &[FRAME_SAMPLES], &read);
+    (source.info.live, source.gap_at) = (true, Some(2 * FRAME_SAMPLES));
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("air.sigmf-meta");
+    let recording = Recording::create(&path, None, &source.info).unwrap();
+    let annotate = |event: Event<'_>| match event {
+        Event::Frame(frame) => recording.annotate(frame),
+        _ => Ok(()),
+    };
+    receive(&mut recording.of(&mut source), &settings(2), &AtomicBool::new(false), annotate)
+        .unwrap();
+    recording.finish().unwrap();
+    let metadata: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    for frame in 0..4 {
+        assert_eq!(metadata["annotations"][frame]["core:sample_start"], 16 + frame * FRAME_SAMPLES);
+    }
+    assert_eq!(metadata["captures"][1]["core:global_index"], 2 * FRAME_SAMPLES + 1_000_000);
 }

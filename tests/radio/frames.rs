@@ -103,10 +103,11 @@ fn ctrl_c_ends_a_transmission_on_a_whole_frame() {
         let tx = tx.stdin(File::open("/dev/zero").unwrap()).spawn().unwrap();
         wait_until(|| bench.read("tx").iter().any(|&byte| byte != 0));
         let (status, said) = interrupt(&bench, tx);
-        assert_eq!(status, Some(0), "{said}");
+        assert!(status == Some(3) && said.contains("cut off"), "{said}");
         let kept_up = !said.contains("underruns");
         if kept_up {
-            bench.run("rx tx --format cs8 --rate 2M --profile narrow --out zeros", 0);
+            let said = bench.run("rx tx --format cs8 --rate 2M --profile narrow --out zeros", 3);
+            assert!(said.contains("0 failed, 0 missing") && said.contains("cut off"), "{said}");
         }
         kept_up
     });

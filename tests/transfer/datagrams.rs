@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use otfs::modem::PayloadKind;
 use otfs::pipeline::{PayloadSource, Supply};
-use otfs::transfer::{DatagramQueue, MAX_DATAGRAM_BYTES};
+use otfs::transfer::{DatagramQueue, MAX_DATAGRAM_BYTES, Reassembler};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use crate::{FRAME_BYTES, pack, payloads, random_bytes, seeded, unpack};
+use crate::{FRAME_BYTES, header, pack, payloads, random_bytes, seeded, unpack};
 
 fn datagrams() -> impl Strategy<Value = Vec<Vec<u8>>> {
     let length = prop_oneof![20 => 0..60usize, 20 => 0..2000usize, 1 => Just(MAX_DATAGRAM_BYTES)];
@@ -99,4 +100,18 @@ fn a_lone_datagram_leaves_without_waiting_in_the_middle_of_a_burst() {
     assert_eq!(next(), Supply::More(7));
     drop(inlet);
     assert_eq!(next(), Supply::Last(0));
+}
+
+#[test]
+fn two_transmitters_that_take_turns_both_get_their_split_datagrams_through() {
+    let sent = [random_bytes(1000, 1), random_bytes(1000, 2)];
+    let frames = sent.each_ref().map(|it| pack(std::slice::from_ref(it), FRAME_BYTES));
+    let (mut reassembler, mut arrived) = (Reassembler::default(), Vec::new());
+    for sequence in 0..frames[0].len() {
+        for (stream, frames) in (0..).zip(&frames) {
+            let header = header(PayloadKind::Datagrams, stream, sequence);
+            reassembler.accept(&header, &frames[sequence], |it| arrived.push(it.to_vec()));
+        }
+    }
+    assert!(arrived == sent);
 }

@@ -67,6 +67,32 @@ fn payload_waits_for_the_dashboard_and_all_of_it_comes() {
 }
 
 #[test]
+fn text_that_a_pipe_leads_to_the_terminal_waits_for_the_dashboard_too() {
+    let folder = transmitted(&message(LINES), "--out air.cf32");
+    let script = "$OTFS rx air.cf32 --dashboard --hold | tee got";
+    let mut terminal = Terminal::run(folder.path(), (80, 24), script);
+    terminal.wait_for(&["ended"]);
+    assert!(!String::from_utf8_lossy(&terminal.written).contains("line 0"));
+    terminal.press("q");
+    terminal.finish(0);
+    assert!(String::from_utf8_lossy(&terminal.written).contains("line 0000\r\n"));
+    assert_eq!(std::fs::read_to_string(folder.path().join("got")).unwrap(), message(LINES));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_pipe_that_leads_elsewhere_is_not_kept_waiting() {
+    let folder = transmitted(&message(LINES), "--out air.cf32");
+    let script = "$OTFS rx air.cf32 --dashboard --hold | cat | tee got > /dev/null";
+    let mut terminal = Terminal::run(folder.path(), (80, 24), script);
+    terminal.wait_for(&["ended"]);
+    let arrived = || std::fs::read_to_string(folder.path().join("got")).unwrap() == message(LINES);
+    terminal.wait_until(|_| arrived());
+    terminal.press("q");
+    terminal.finish(0);
+}
+
+#[test]
 fn the_terminal_is_restored_after_a_signal_and_after_an_error() {
     let folder = transmitted(&message(LINES), "--out air.cf32");
     let script = "sh -c 'echo $$ > pid; exec $OTFS rx air.cf32 --out got --dashboard --hold'";

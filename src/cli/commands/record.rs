@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
 use otfs::io::{Excerpt, Format, Reading, SampleSource};
+use otfs::pipeline::Recording;
 use otfs::waveform::Profile;
 use otfs::{Complex32, Result};
 
 use crate::cli::files::Files;
 use crate::cli::flags::radio::RadioArgs;
-use crate::cli::recording::Recording;
-use crate::cli::{Outcome, interrupt, say, units};
+use crate::cli::{Outcome, interrupt, say, summary, units};
 
 const CHUNK: usize = 32 * 1024;
 /// The part of a rate given by the user that the radio's analogue filter must pass.
@@ -57,7 +57,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let mut recorder = recording.of(source.as_mut());
     info.notes.iter().for_each(say);
     let (mut samples, mut stored, mut gaps) = (vec![Complex32::ZERO; CHUNK], 0, 0);
-    while !stop.load(Ordering::Relaxed) {
+    while !stop.load(Ordering::Relaxed) && !recording.has_failed() {
         match recorder.read(&mut samples)? {
             Reading::Samples(count) => stored += count as u64,
             Reading::Gap { .. } => gaps += 1,
@@ -65,16 +65,20 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
         }
     }
     recording.finish()?;
+    let unrecorded = recording.unrecorded_samples();
     let (levels, rate_hz) = (recorder.levels(), info.sample_rate_hz);
     let per_sample = |total: f64| total / levels.samples.max(1) as f64;
     say(format_args!(
         "recorded {:.3} s at {} MS/s: level {:.1} dBFS, {:.2}% clipped, {gaps} gaps",
-        stored as f64 / rate_hz,
+        (stored - unrecorded) as f64 / rate_hz,
         rate_hz / 1e6,
         10.0 * per_sample(levels.energy).log10(),
         100.0 * per_sample(levels.clipped as f64),
     ));
-    Ok(if gaps == 0 { Outcome::Complete } else { Outcome::Incomplete })
+    if unrecorded > 0 {
+        say(format_args!("note: {}", summary::slow_disk(unrecorded)));
+    }
+    Ok(if gaps == 0 && unrecorded == 0 { Outcome::Complete } else { Outcome::Incomplete })
 }
 
 impl Arguments {

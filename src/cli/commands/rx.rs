@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use otfs::Result;
 use otfs::modem::PayloadKind;
-use otfs::pipeline::Event;
 use otfs::waveform::Profile;
 
 use crate::cli::datagrams::Delivery;
@@ -15,6 +14,7 @@ use crate::cli::flags::receiver::ReceiverArgs;
 use crate::cli::flags::source::SourceArgs;
 use crate::cli::kind::KindFilter;
 use crate::cli::output::Output;
+use crate::cli::streams::{Choice, Selector};
 use crate::cli::{Outcome, interrupt, summary};
 
 #[derive(clap::Args)]
@@ -30,6 +30,9 @@ pub struct Arguments {
     /// Pass the datagrams of `otfs tx --udp` to this port, of 127.0.0.1 unless a host is given
     #[arg(long, value_name = "[HOST:]PORT", value_parser = udp::address, conflicts_with = "out")]
     udp: Option<SocketAddr>,
+    /// Which transmitter to listen to: its stream's identity, or all [default: the first; with --udp, all]
+    #[arg(long, value_name = "ID|all")]
+    stream: Option<Choice>,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -48,17 +51,24 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let mut source = arguments.source.open(profile)?;
     if let Some(socket) = socket {
         let mut delivery = Delivery::new(&socket, PayloadKind::Datagrams);
+        delivery.choice = arguments.stream.unwrap_or(Choice::All);
         let summary = delivery.run(&arguments.receiver, source.as_mut(), &settings)?;
         return Ok(delivery.report(&summary));
     }
     let mut output = Output::create(&arguments.out)?;
     let mut filter = KindFilter::new(PayloadKind::Bytes);
-    let summary = arguments.receiver.run(source.as_mut(), &settings, |event| {
+    let unattended = arguments.source.is_file() && !arguments.receiver.realtime;
+    let choice = arguments.stream.unwrap_or(Choice::First);
+    let mut selector = Selector::new(choice, unattended, |payload: &[u8]| output.write(payload));
+    let received = arguments.receiver.run(source.as_mut(), &settings, |event| {
         filter.pick(event);
-        let Event::Frame(frame) = event else { return Ok(()) };
-        frame.payload().map_or(Ok(()), |payload| output.write(payload))
-    })?;
+        selector.accept(event)
+    });
+    // What was decoded is written even if the run has failed.
+    let released = selector.release();
+    let summary = received?;
+    released?;
     let outcome = summary::print(&summary);
     filter.report("written as they came");
-    Ok(outcome)
+    Ok(selector.report(&summary, outcome))
 }

@@ -49,6 +49,13 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let file = std::fs::metadata(&arguments.input).ok().filter(|metadata| metadata.is_file());
     let mut payloads = Sending::new(&mut payloads, file.map(|metadata| metadata.len()));
     let sent = arguments.transmitter.run(&mut transmitter, &mut payloads, sink.as_mut())?;
+    if sent.cut {
+        say(format_args!(
+            "note: the input was cut off after {} bytes; receivers are told that its end is missing",
+            sent.bytes
+        ));
+        return Ok(Outcome::Incomplete);
+    }
     if sent.bytes == 0 && !sent.interrupted {
         say("note: the input was empty, so one frame without a payload was sent");
     }

@@ -20,13 +20,13 @@ pub struct Totals {
     lost: u64,
     bytes: u64,
     busy_s: f64,
-    found: u64,
+    headers: u64,
     snr_db_sum: f64,
 }
 
 impl Totals {
     pub fn snr_db_since(&self, earlier: &Self) -> Option<f64> {
-        ratio(self.snr_db_sum - earlier.snr_db_sum, (self.found - earlier.found) as f64)
+        ratio(self.snr_db_sum - earlier.snr_db_sum, (self.headers - earlier.headers) as f64)
     }
 
     pub fn loss_since(&self, earlier: &Self) -> Option<f64> {
@@ -70,7 +70,8 @@ impl Link {
     pub fn update(&mut self, event: Event<'_>) {
         match event {
             Event::Frame(frame) => {
-                self.snr_db_sum += f64::from(frame.snr_db);
+                // What is measured of a frame without a header may be a false alarm's.
+                self.snr_db_sum += frame.header.map_or(0.0, |_| f64::from(frame.snr_db));
                 self.scheme = frame.header.map(|header| header.scheme).or(self.scheme);
                 if frame.detail().is_some() {
                     self.frame = Some(frame.clone());
@@ -89,7 +90,7 @@ impl Link {
             lost: summary.frames_lost(),
             bytes: summary.bytes,
             busy_s: summary.times.total().as_secs_f64(),
-            found: summary.frames_good + summary.frames_failed,
+            headers: summary.headers_good,
             snr_db_sum: self.snr_db_sum,
         };
         // A source that has stalled must not push the past out.

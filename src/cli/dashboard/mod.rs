@@ -68,7 +68,7 @@ pub fn receive(
     let (link, taken) = (Arc::<Mutex<Link>>::default(), Arc::default());
     let failed = |error| Error::io("cannot use the terminal for --dashboard", error);
     let scene = Scene::new(&settings, source.info());
-    let screen = Screen::open(scene, link.clone(), Arc::clone(&taken)).map_err(failed)?;
+    let mut screen = Screen::open(scene, link.clone(), Arc::clone(&taken)).map_err(failed)?;
     let summary = pipeline::receive(&mut Tap::new(source, taken), &settings, &stop, |event| {
         lock(&link).update(event);
         on_event(event)
@@ -80,6 +80,9 @@ pub fn receive(
             std::thread::sleep(REDRAW);
         }
     }
+    screen
+        .close()
+        .map_err(|error| Error::io("cannot write what waited for the dashboard", error))?;
     Ok(summary)
 }
 
@@ -111,14 +114,18 @@ impl Screen {
         })?);
         Ok(screen)
     }
+
+    fn close(&mut self) -> io::Result<()> {
+        self.closed.store(true, Ordering::Relaxed);
+        let _ = self.orders.send(Order::Close);
+        let _ = self.drawing.take().map(JoinHandle::join);
+        terminal::restore()
+    }
 }
 
 impl Drop for Screen {
     fn drop(&mut self) {
-        self.closed.store(true, Ordering::Relaxed);
-        let _ = self.orders.send(Order::Close);
-        let _ = self.drawing.take().map(JoinHandle::join);
-        let _ = terminal::restore();
+        let _ = self.close();
     }
 }
 

@@ -9,10 +9,13 @@ use otfs::transfer::Reassembler;
 use super::Endpoint;
 use crate::cli::flags::receiver::ReceiverArgs;
 use crate::cli::kind::KindFilter;
+use crate::cli::streams::Choice;
 use crate::cli::{Outcome, say, summary};
 
 /// Writes the datagrams in received frames to an endpoint.
 pub struct Delivery<'a> {
+    /// Datagrams stand alone, so by default those of every stream are passed on.
+    pub choice: Choice,
     output: &'a dyn Endpoint,
     filter: KindFilter,
     reassembler: Reassembler,
@@ -23,7 +26,7 @@ pub struct Delivery<'a> {
 impl<'a> Delivery<'a> {
     pub fn new(output: &'a dyn Endpoint, kind: PayloadKind) -> Self {
         let (filter, reassembler) = (KindFilter::new(kind), Reassembler::default());
-        Self { output, filter, reassembler, delivered: 0, refused: 0 }
+        Self { choice: Choice::All, output, filter, reassembler, delivered: 0, refused: 0 }
     }
 
     /// Receives until the source ends or the user stops it.
@@ -42,6 +45,9 @@ impl<'a> Delivery<'a> {
     /// A datagram that the system refuses is only counted, as the next may well pass.
     fn accept(&mut self, event: Event<'_>) {
         let Some((header, payload)) = self.filter.pick(event) else { return };
+        if self.choice.excludes(header.stream) {
+            return;
+        }
         self.reassembler.accept(&header, payload, |datagram| match self.output.write(datagram) {
             Ok(_) => self.delivered += 1,
             Err(error) => {
@@ -56,7 +62,7 @@ impl<'a> Delivery<'a> {
 
     /// Prints the closing summary.
     pub fn report(&self, summary: &Summary) -> Outcome {
-        let outcome = summary::print(summary);
+        let outcome = self.choice.judge(summary, summary::print(summary));
         let (delivered, refused, name) = (self.delivered, self.refused, self.output.name());
         say(format_args!("datagrams: {delivered} passed to {name}, {refused} refused by it"));
         self.filter.report("left out");

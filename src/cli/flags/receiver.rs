@@ -5,14 +5,13 @@ use std::path::PathBuf;
 use otfs::Result;
 use otfs::detect::{DetectorKind, Schedule};
 use otfs::io::SampleSource;
-use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
+use otfs::pipeline::{self, Event, ReceiveSettings, Recording, Summary};
 use otfs::waveform::Profile;
 
 use crate::cli::events::JsonLines;
 use crate::cli::files::Files;
 use crate::cli::pace::Paced;
-use crate::cli::recording::Recording;
-use crate::cli::{dashboard, interrupt, say, status};
+use crate::cli::{dashboard, interrupt, say, status, summary};
 
 /// A dashboard that closes sooner than this has hardly been seen.
 const GLIMPSE_S: f64 = 1.0;
@@ -140,16 +139,18 @@ impl ReceiverArgs {
         };
         let paced = self.realtime && !source.info().live;
         let source: &mut dyn SampleSource = if paced { &mut Paced::new(source) } else { source };
-        let summary = if self.dashboard {
+        let mut summary = if self.dashboard {
             dashboard::receive(source, settings, self.hold, on_event)?
         } else {
             pipeline::receive(source, settings, &interrupt::stop_flag(), on_event)?
         };
-        recording.iter().try_for_each(Recording::finish)?;
+        let recorded = recording.as_ref().map_or(Ok(()), Recording::finish);
+        summary.unrecorded_samples = recording.as_ref().map_or(0, Recording::unrecorded_samples);
         if self.dashboard && !(self.hold || paced) && summary.wall_seconds < GLIMPSE_S {
             say("note: for a longer look at the dashboard, add --realtime or --hold");
         }
         summary_file.into_iter().try_for_each(|mut file| file.write(&summary))?;
+        recorded.inspect_err(|_| _ = summary::print(&summary))?;
         Ok(summary)
     }
 }

@@ -74,6 +74,11 @@ impl SourceArgs {
         }
     }
 
+    /// Whether the samples come from a file, which unlike a pipe or a radio can be read again.
+    pub fn is_file(&self) -> bool {
+        self.capture.as_ref().is_some_and(|path| path != "-" && (path.is_file() || !path.exists()))
+    }
+
     pub fn files(&self) -> Files {
         self.radio.files().reads(&self.capture)
     }
@@ -104,8 +109,7 @@ impl SourceArgs {
         conversion.offset_hz = self.offset.or(implied_hz).unwrap_or(0.0);
         conversion.frequency_hz = asked_hz.or(centre_hz.map(|hz| hz + conversion.offset_hz));
         conversion.swap_iq = self.swap_iq;
-        let is_pipe = path == "-" || (path.exists() && !path.is_file());
-        if conversion.offset_hz != 0.0 && !self.swap_iq && !is_pipe {
+        if conversion.offset_hz != 0.0 && !self.swap_iq && self.is_file() {
             // Whatever stops the search is reported when the recording is read in earnest.
             let open = || CaptureReader::open(path, &options);
             if mirror::is_mirrored(open, &conversion, profile).unwrap_or(false) {

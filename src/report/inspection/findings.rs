@@ -24,7 +24,7 @@ pub(super) fn all(inspection: &Inspection) -> Vec<String> {
         () if inspection.summary.frames_good == 0 => nothing_decoded(inspection),
         () => link(inspection),
     };
-    if inspection.frames.found() == 0 && inspection.summary.level_dbfs.is_some() {
+    if inspection.summary.snr_db.is_none() && inspection.summary.level_dbfs.is_some() {
         findings.extend(occupancy(inspection));
         findings.extend(bursts(inspection));
     }
@@ -70,9 +70,15 @@ fn frames(count: u64) -> String {
 
 fn link(inspection: &Inspection) -> Vec<String> {
     let (summary, log) = (&inspection.summary, &inspection.frames);
-    let (good, lost, total) = (summary.frames_good, summary.frames_lost(), log.total());
+    let (good, lost) = (summary.frames_good, summary.frames_lost());
     let mut findings = vec![match lost {
         0 if summary.is_complete() => format!("Everything arrived: {}, none lost.", frames(good)),
+        0 if summary.streams_joined_late > 0 => {
+            format!("{} arrived, but the transmission began before the recording.", frames(good))
+        }
+        0 if summary.streams_unfinished == 0 => {
+            format!("{} arrived, some of them again or out of order.", frames(good))
+        }
         0 => format!("{} arrived, but not the end of the transmission.", frames(good)),
         _ => format!("Of {}, {good} arrived and {lost} did not.", frames(good + lost)),
     }];
@@ -91,14 +97,14 @@ fn link(inspection: &Inspection) -> Vec<String> {
     }
     if summary.frames_missing > 0 {
         findings.push(format!(
-            "By the sequence numbers, {} never showed: sent before the recording began, or lost in a deep fade or a gap.",
+            "By the sequence numbers, {} never showed: lost in a deep fade or a gap.",
             frames(summary.frames_missing)
         ));
     }
     findings.push(format!(
         "The channel spreads the signal over {:.2} µs of delay and {:.0} Hz of Doppler shift (RMS).",
-        1e6 * total.mean(total.delay_spread_s),
-        total.mean(total.doppler_spread_hz)
+        1e6 * log.good.mean(log.good.delay_spread_s),
+        log.good.mean(log.good.doppler_spread_hz)
     ));
     findings
 }

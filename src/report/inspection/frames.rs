@@ -122,12 +122,6 @@ impl Frames {
         self.good.found + self.failed.found
     }
 
-    pub fn total(&self) -> Stretch {
-        let mut total = self.good.clone();
-        total += self.failed.clone();
-        total
-    }
-
     /// Different frames, each with why it was chosen.
     pub fn examples(&self) -> Vec<(Vec<&'static str>, &Example)> {
         let reasons = ["first", "strongest", "weakest", "first to fail"];

@@ -4,13 +4,24 @@ use super::{CONTINUATION, START, START_BYTES, WHOLE};
 use crate::modem::Header;
 use crate::transfer::record;
 
+/// Transmitters that can take turns, each in the middle of a datagram.
+const MOST_STREAMS: usize = 16;
+
 /// Unpacks the payloads of [`DatagramQueue`](super::DatagramQueue), leaving out every datagram
 /// that a lost frame had a part of.
 #[derive(Default)]
 pub struct Reassembler {
+    /// The stream heard last comes first.
+    streams: Vec<Assembly>,
+    unknown_records: u64,
+}
+
+/// The datagram that one stream is in the middle of.
+#[derive(Default)]
+struct Assembly {
+    stream: u16,
     bytes: Vec<u8>,
     unfinished: Option<Unfinished>,
-    unknown_records: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -26,8 +37,12 @@ impl Reassembler {
     /// Takes the next good frame, and calls `deliver` with each datagram that ends in it.
     pub fn accept(&mut self, header: &Header, mut payload: &[u8], mut deliver: impl FnMut(&[u8])) {
         let next_frame = (header.stream, header.sequence.wrapping_add(1));
-        let mut earlier =
-            self.unfinished.take().filter(|it| it.next_frame == (header.stream, header.sequence));
+        self.bring_to_front(header.stream);
+        let assembly = &mut self.streams[0];
+        let mut earlier = assembly
+            .unfinished
+            .take()
+            .filter(|it| it.next_frame == (header.stream, header.sequence));
         while let Some((kind, body)) = record::take(&mut payload) {
             match (kind, body.split_first_chunk::<START_BYTES>()) {
                 (WHOLE, _) => deliver(body),
@@ -35,12 +50,12 @@ impl Reassembler {
                     let length = usize::from(u16::from_be_bytes([high, low]));
                     let begun = Unfinished { length, check: u32::from_be_bytes(check), next_frame };
                     earlier = None;
-                    self.bytes.clear();
-                    self.extend(begun, data, &mut deliver);
+                    assembly.bytes.clear();
+                    assembly.extend(begun, data, &mut deliver);
                 }
                 (CONTINUATION, _) => {
                     if let Some(earlier) = earlier.take() {
-                        self.extend(Unfinished { next_frame, ..earlier }, body, &mut deliver);
+                        assembly.extend(Unfinished { next_frame, ..earlier }, body, &mut deliver);
                     }
                 }
                 _ => self.unknown_records += 1,
@@ -53,6 +68,19 @@ impl Reassembler {
         self.unknown_records
     }
 
+    /// A new stream takes the place of the one that has been silent longest.
+    fn bring_to_front(&mut self, stream: u16) {
+        let known = self.streams.iter().position(|assembly| assembly.stream == stream);
+        if known.is_none() && self.streams.len() < MOST_STREAMS {
+            self.streams.push(Assembly::default());
+        }
+        let place = known.unwrap_or(self.streams.len() - 1);
+        self.streams[..=place].rotate_right(1);
+        self.streams[0].stream = stream;
+    }
+}
+
+impl Assembly {
     fn extend(&mut self, datagram: Unfinished, data: &[u8], deliver: &mut impl FnMut(&[u8])) {
         self.bytes.extend_from_slice(data);
         self.unfinished = (self.bytes.len() < datagram.length).then_some(datagram);
