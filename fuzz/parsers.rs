@@ -9,6 +9,8 @@ use otfs::modem::Header;
 use otfs::waveform::Profile;
 
 const DATA_BYTES: usize = 256;
+/// A few packed bytes may stand for any number of samples, so reading stops here.
+const MOST_SAMPLES: usize = 1 << 16;
 
 static PARSER: LazyLock<String> = LazyLock::new(|| {
     save("x.sigmf-data", &[1; DATA_BYTES]);
@@ -18,6 +20,10 @@ static PARSER: LazyLock<String> = LazyLock::new(|| {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match PARSER.as_str() {
     "wav" => read_all(save("x.wav", bytes), bytes.len()),
     "csv" => read_all(save("x.csv", bytes), bytes.len()),
+    "npy" => read_all(save("x.npy", bytes), bytes.len()),
+    "mat" => read_all(save("x.mat", bytes), bytes.len()),
+    "sdriq" => sdriq(bytes),
+    "gzip" | "zstd" => read_all(save("x.cs8", bytes), bytes.len()),
     "sigmf" => read_all(save("x.sigmf", bytes), bytes.len()),
     "sigmf-meta" => read_all(save("x.sigmf-meta", bytes), DATA_BYTES.max(bytes.len())),
     "name" => name(bytes),
@@ -32,23 +38,34 @@ fn save<'a>(name: &'a str, bytes: &[u8]) -> &'a str {
     name
 }
 
-/// What opens has a usable rate, ends, and gives only finite samples that fit its bytes.
+/// What opens has a usable rate, ends, and gives only finite samples that fit its bytes, unless
+/// those are packed.
 fn read_all(path: &str, file_bytes: usize) {
     let mut options = ReadOptions::default();
     options.default_rate_hz = Some(1e6);
     let Ok(mut reader) = CaptureReader::open(path, &options) else { return };
     assert!(reader.info().sample_rate_hz > 0.0 && reader.info().sample_rate_hz.is_finite());
     let (mut samples, mut total) = ([Complex32::ZERO; 61], 0);
-    loop {
+    let start = std::fs::read(path).unwrap().first().copied();
+    let packed = path == "x.mat" || matches!(start, Some(0x1F | 0x28 | 0x50..=0x5F));
+    while total < MOST_SAMPLES {
         match reader.read(&mut samples) {
             Ok(Reading::Samples(count)) => {
                 total += count;
-                assert!(2 * total <= file_bytes && samples.iter().all(|it| it.is_finite()));
+                assert!(packed || 2 * total <= file_bytes);
+                assert!(samples.iter().all(|it| it.is_finite()));
             }
             Ok(Reading::Gap { .. }) => {}
             Ok(Reading::End) | Err(_) => return,
         }
     }
+}
+
+/// Tried with a correct CRC, or the fields would hardly ever be reached.
+fn sdriq(bytes: &[u8]) {
+    let (header, data) = bytes.split_at(bytes.len().min(28));
+    let checksum = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(header);
+    read_all(save("x.sdriq", &[header, &checksum.to_le_bytes(), data].concat()), bytes.len());
 }
 
 fn name(bytes: &[u8]) {

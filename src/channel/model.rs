@@ -166,7 +166,7 @@ impl Model {
     }
 
     fn parse(name: &str, content: &str) -> std::result::Result<Self, Box<dyn std::error::Error>> {
-        let file: ModelFile = toml::from_str(content)?;
+        let file: ModelFile = text::from_toml(content)?;
         let delays_us = match (file.delays_us, file.delays_ns) {
             (Some(delays_us), None) => delays_us,
             (None, Some(delays_ns)) => delays_ns.iter().map(|delay| delay * 1e-3).collect(),

@@ -15,6 +15,8 @@ pub(super) enum Number {
     I32,
     U32,
     I24,
+    /// SDRangel's 24 bits, stored in 32.
+    Q23,
     I16,
     /// The bladeRF's 16 bits, with full scale at 2048.
     Q11,
@@ -68,7 +70,7 @@ impl Encoding {
     pub fn sample_bytes(self) -> usize {
         2 * match self.number {
             Number::F64 => 8,
-            Number::F32 | Number::I32 | Number::U32 => 4,
+            Number::F32 | Number::I32 | Number::U32 | Number::Q23 => 4,
             Number::I24 => 3,
             Number::I16 | Number::Q11 | Number::U16 => 2,
             Number::I8 | Number::U8 | Number::Pcm8 => 1,
@@ -122,6 +124,7 @@ fn decode<S: Simd>(_simd: S, number: Number, bytes: &[u8], values: &mut [f32]) {
         Number::I32 => each(bytes, values, |b| wide(i32::from_le_bytes(b))),
         Number::U32 => each(bytes, values, |b| wide(i32::from_le_bytes(b) ^ i32::MIN)),
         Number::I24 => each(bytes, values, |[a, b, c]| wide(i32::from_le_bytes([0, a, b, c]))),
+        Number::Q23 => each(bytes, values, |b| 256.0 * wide(i32::from_le_bytes(b))),
         Number::I16 => each(bytes, values, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
         Number::Q11 => each(bytes, values, |b| f32::from(i16::from_le_bytes(b)) / 2048.0),
         Number::U16 => each(bytes, values, |b| f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0),
@@ -149,6 +152,7 @@ fn encode<S: Simd>(_simd: S, number: Number, values: &[f32], bytes: &mut [u8]) {
             let [_, high @ ..] = wide(x).to_le_bytes();
             high
         }),
+        Number::Q23 => each(values, bytes, |x| (wide(x) >> 8).to_le_bytes()),
         Number::I16 => each(values, bytes, |x| quantise(x, 32768.0).to_le_bytes()),
         Number::Q11 => each(values, bytes, |x| quantise(x, 2048.0).to_le_bytes()),
         Number::U16 => each(values, bytes, |x| (quantise(x, 32768.0) ^ i16::MIN).to_le_bytes()),
@@ -173,12 +177,13 @@ mod tests {
     fn each_number_has_its_known_bytes() {
         use Number::*;
         let sample = Complex32::new(0.5, -1.0);
-        let cases: [(Number, &[u8]); 10] = [
+        let cases: [(Number, &[u8]); 11] = [
             (F64, &[0, 0, 0, 0, 0, 0, 0xE0, 0x3F, 0, 0, 0, 0, 0, 0, 0xF0, 0xBF]),
             (F32, &[0, 0, 0, 0x3F, 0, 0, 0x80, 0xBF]),
             (I32, &[0, 0, 0, 0x40, 0, 0, 0, 0x80]),
             (U32, &[0, 0, 0, 0xC0, 0, 0, 0, 0]),
             (I24, &[0, 0, 0x40, 0, 0, 0x80]),
+            (Q23, &[0, 0, 0x40, 0, 0, 0, 0x80, 0xFF]),
             (I16, &[0, 0x40, 0, 0x80]),
             (Q11, &[0, 0x04, 0, 0xF8]),
             (U16, &[0, 0xC0, 0, 0]),

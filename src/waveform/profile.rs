@@ -85,7 +85,7 @@ impl Profile {
         let in_file =
             |cause: &dyn Display| Error::Input(format!("profile {}: {cause}", path.display()));
         let profile: Self =
-            toml::from_str(&text::read(path, MAX_FILE_BYTES)?).map_err(|error| in_file(&error))?;
+            text::from_toml(&text::read(path, MAX_FILE_BYTES)?).map_err(|error| in_file(&error))?;
         profile.validate().map_err(|error| in_file(&error))?;
         Ok(profile)
     }

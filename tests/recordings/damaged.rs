@@ -7,6 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::json;
 
+use crate::arrays::{gzip, mat, npy, sdriq, variable, zstd};
 use crate::builders::*;
 
 fn read_for_the_modem(path: &Path) -> otfs::Result<Content> {
@@ -26,13 +27,32 @@ fn each_unusable_file_gets_its_cause() {
         |name, format| folder.write(name, riff(b"RIFF", &[format, chunk(b"data", None, &[1; 8])]));
     let huge = folder.sigmf("huge", &metadata("ci8"), &[1; 2]);
     std::fs::File::options().write(true).open(&huge).unwrap().set_len(65 << 20).unwrap();
+    let noise = encode(&signal(5000), "ci8");
+    let mut wrong_checksum = zstd(&noise);
+    *wrong_checksum.last_mut().unwrap() ^= 1;
+    let real = [variable("audio", [9, 1], &[vec![0.0; 9]])];
     for (path, cause) in [
         (folder.path("absent.cf32"), "absent.cf32: No such file"),
         (folder.path(""), "name a file"),
         (folder.write("empty.cs8", []), "empty"),
         (folder.write("part.cf32", [1; 7]), "empty"),
         (folder.write("x.bin", [1; 8]), "--format"),
-        (folder.write("x.sigmf.gz", b"\x1F\x8B\x08\0"), "compressed"),
+        (folder.write("x.cs8.xz", b"\xFD7zXZ\0"), "compressed"),
+        (folder.write("x.cs8.gz", &gzip(&noise)[..500]), "gzip data is damaged or cut short"),
+        (folder.write("x.cs8.zst", &zstd(&noise)[..500]), "zstd data is damaged or cut short"),
+        (folder.write("sum.cs8.zst", wrong_checksum), "zstd data is damaged"),
+        (folder.write("vast.cs8.zst", b"\x28\xB5\x2F\xFD\0\xA0\0\0\0"), "limit of 128 MiB"),
+        (folder.write("raw.npy", [1; 64]), "no .npy header"),
+        (folder.write("vast.npy", b"\x93NUMPY\x02\0\xFF\xFF\xFF\xFF"), "limit of 64 KiB"),
+        (folder.write("cut.npy", npy("'<c8'", false, "99,", &[0; 80])), "ends before"),
+        (folder.write("real.npy", npy("'<f4'", false, "20,", &[0; 80])), "real-valued"),
+        (folder.write("grid.npy", npy("'|i1'", false, "9, 9", &[0; 81])), "shape (9,9)"),
+        (folder.write("pickle.npy", npy("'|O'", false, "9,", &[0; 80])), "holds no samples"),
+        (folder.write("new.mat", [&mat(&[], false)[..124], b"\0\x02IM"].concat()), "-v7"),
+        (folder.write("real.mat", mat(&real, true)), "numeric variables (audio)"),
+        (folder.write("cut.mat", &mat(&real, false)[..200]), "ends before"),
+        (folder.write("many.mat", mat(&vec![real[0].clone(); 5000], false)), "over 4096"),
+        (folder.write("x.sdriq", [1; 64]), "header is damaged"),
         (folder.write("g001_433.92M_250k.cu8", [1; 8]), "250 kS/s is too low"),
         (folder.write("x.csv", "1, 2\n3; 4\n"), "line 2"),
         (folder.write("raw.wav", [1; 64]), "no WAV header"),
@@ -55,6 +75,7 @@ fn each_unusable_file_gets_its_cause() {
         (with("core:sample_rate", json!(640e3)), "640 kS/s is too low"),
         (with("core:sample_rate", json!(1e300)), "over the limit"),
         (with("core:sample_rate", json!(-1)), "sample rate of -1"),
+        (with("core:sample_rate", json!("fast")), "such as 3840000"),
         (with("core:num_channels", json!(0)), "core:num_channels"),
         (with("core:metadata_only", json!(true)), "no samples"),
     ] {
@@ -134,6 +155,22 @@ proptest! {
     }
 
     #[test]
+    fn a_damaged_array_or_packed_file_is_read_or_refused(damage in damage()) {
+        let (folder, complex) = (Folder::new(), [variable("y", [4, 1], &[vec![0.5; 4], vec![2.0; 4]])]);
+        for (name, bytes) in [
+            ("x.npy", npy("'<f4'", false, "2, 4", &[1; 32])),
+            ("x.mat", mat(&complex, false)),
+            ("z.mat", mat(&complex, true)),
+            ("x.sdriq", sdriq(24, &[1; 32])),
+        ] {
+            check(&folder.write(name, damaged(bytes, damage.clone())), 32);
+        }
+        for packed in [gzip(&[1; 64]), zstd(&[1; 64])] {
+            check(&folder.write("x.cf32", damaged(packed, damage.clone())), 1 << 20);
+        }
+    }
+
+    #[test]
     fn a_rate_and_a_frequency_in_a_name_come_back(khz in 1..99_999u32, mhz in 1..6000u32, title in "[a-z]{1,9}") {
         let folder = Folder::new();
         for name in [format!("{title}_{mhz}M_{khz}k.cu8"), format!("{title}-{mhz}MHz-{khz}KSps-1MHz.cs8")] {
@@ -162,7 +199,8 @@ fn every_radio_config_is_built_in_and_loads_as_windows_saves_it() {
         let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let config =
             |radio: Radio| format!("{radio:?}").split_once("config:").unwrap().1.to_owned();
-        for bytes in [text.as_bytes(), &utf16] {
+        let legacy = [b"# 20 \xB0C\n", &text.as_bytes()[3..]].concat();
+        for bytes in [text.as_bytes(), &utf16, &legacy] {
             let saved = Radio::load(folder.write("mine.toml", bytes)).unwrap();
             assert_eq!(config(saved), config(Radio::load(&name).unwrap()));
         }

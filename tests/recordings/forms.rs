@@ -6,6 +6,7 @@ use otfs::Complex32;
 use otfs::io::{CaptureReader, SampleSource};
 use serde_json::json;
 
+use crate::arrays::array_forms;
 use crate::builders::*;
 
 fn sigmf_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
@@ -21,9 +22,19 @@ fn sigmf_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
     folder.write("LOUD.Sigmf-Data", &data);
     paths.push(folder.write("LOUD.SIGMF-META", &text));
     paths.push(folder.sigmf("bare", &json!({"global": {"core:datatype": "ci16_le"}}), &data));
+    let quoted = json!({
+        "global": {"core:datatype": "ci16_le", "core:sample_rate": " 3.84e6", "core:num_channels": "1"},
+        "captures": [{"core:sample_start": "0", "core:frequency": "915000000"}],
+    });
+    paths.push(folder.sigmf("quoted", &quoted, &data));
     let marked = format!("\u{FEFF}{}", text.replace('\n', "\r\n"));
     let utf16 = |unit: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(unit).collect();
     for (name, bytes) in [
+        (
+            "legacy",
+            b"{\"global\": {\"core:datatype\": \"ci16\", \"core:description\": \"20 \xB0C\"}}"
+                .to_vec(),
+        ),
         ("bom", marked.clone().into()),
         ("le", utf16(u16::to_le_bytes)),
         ("be", utf16(u16::to_be_bytes)),
@@ -75,12 +86,15 @@ fn wav_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
 
 fn raw_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
     let names = [
-        ("cf32", "x.cf32 x.CFILE x.complex x.fc32 gqrx_20240102_030405_915000000_3840000_fc.raw"),
+        (
+            "cf32",
+            "x.cf32 x.f32 a-f9.150000e+08-s3.840000e+06-t20240102030405.cfile x.CFILE x.complex x.fc32 gqrx_20240102_030405_915000000_3840000_fc.raw",
+        ),
         ("cf64", "x.cf64 x.fc64"),
-        ("ci16", "x.cs16 x.sc16 x.complex32s usrp_samples.dat"),
+        ("ci16", "x.cs16 x.s16 x.sc16 x.complex32s usrp_samples.dat"),
         ("cu16", "x.cu16 x.complex32u"),
-        ("ci8", "x.CS8 HackRF-20240102_030405-915MHz-3_84MSps-2MHz.complex16s"),
-        ("cu8", "g001_915M_3840k.cu8 x.data x.complex16u"),
+        ("ci8", "x.CS8 x.s8 HackRF-20240102_030405-915MHz-3_84MSps-2MHz.complex16s"),
+        ("cu8", "g001_915M_3840k.cu8 x.u8 x.data x.complex16u"),
     ];
     let mut paths = Vec::new();
     for (datatype, names) in names {
@@ -97,7 +111,10 @@ fn raw_forms(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
 
 /// Saves samples at [`RATE_HZ`] in every form that needs no flag to read.
 pub fn every_form(folder: &Folder, samples: &[Complex32]) -> Vec<PathBuf> {
-    [sigmf_forms, wav_forms, raw_forms].iter().flat_map(|save| save(folder, samples)).collect()
+    [sigmf_forms, wav_forms, raw_forms, array_forms]
+        .iter()
+        .flat_map(|save| save(folder, samples))
+        .collect()
 }
 
 #[test]

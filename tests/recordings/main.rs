@@ -1,5 +1,6 @@
 //! Recordings: every form that other tools write, what we write, and files that are wrong.
 
+mod arrays;
 mod builders;
 #[path = "../common/mod.rs"]
 mod common;
@@ -9,4 +10,5 @@ mod forms;
 mod frames;
 mod pipes;
 mod sigmf;
+mod tables;
 mod writing;

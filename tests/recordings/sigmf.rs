@@ -112,3 +112,27 @@ fn no_name_leads_outside_its_folder() {
     assert!(read(&path).unwrap_err().to_string().contains("the archive lacks"));
     assert!(!folder.path("secret.sigmf-meta").exists());
 }
+
+#[test]
+fn metadata_takes_less_than_five_times_its_size_in_memory_whatever_is_in_it() {
+    let folder = Folder::new();
+    folder.write("x.sigmf-data", [1; 64]);
+    let list = |element: &str| format!("[{}]", vec![element; 300_000 / element.len()].join(","));
+    let keys: String = (0..40_000).map(|key| format!("\"{key}\":0,")).collect();
+    for (global, rest) in [
+        (format!("\"x:y\":{},", list("[0]")), String::new()),
+        (format!("\"core:description\":{},", list("0")), String::new()),
+        (format!("\"core:extensions\":{},", list("{}")), String::new()),
+        (keys, String::new()),
+        (String::new(), format!(",\"annotations\":{}", list("{}"))),
+        (String::new(), format!(",\"captures\":{}", list("{}"))),
+        (String::new(), format!(",\"captures\":{}", list("{\"core:frequency\":1}"))),
+        (String::new(), format!(",\"captures\":{}", list("{\"otfs:gap\":true}"))),
+    ] {
+        let text = format!("{{\"global\":{{{global}\"core:datatype\":\"ci8\"}}{rest}}}");
+        let path = folder.write("x.sigmf-meta", &text);
+        let open = || drop(otfs::io::CaptureReader::open(&path, &options()).unwrap());
+        let peak = allocation_counter::measure(open).bytes_max as usize;
+        assert!(peak < 5 * text.len(), "{peak} bytes for {:.60}", text);
+    }
+}

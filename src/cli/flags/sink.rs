@@ -13,7 +13,7 @@ use crate::cli::{say, units};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Samples out")]
 pub struct SinkArgs {
-    /// A recording (.sigmf-meta, .sigmf, .wav, .cf32, .cs16, .cs8, ...), or - for standard output
+    /// A recording (.sigmf-meta, .sigmf, .wav, .npy, .cf32, .cs16, .cs8, ...), or - for standard output
     #[arg(long, short, value_name = "CAPTURE")]
     #[arg(required_unless_present = "radio", conflicts_with = "radio")]
     out: Option<PathBuf>,

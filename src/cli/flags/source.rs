@@ -15,7 +15,7 @@ use crate::cli::{mirror, units};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Samples in")]
 pub struct SourceArgs {
-    /// A recording (SigMF, WAV, .cf32, .cs16, .cs8, .cu8, ...), or - for standard input
+    /// A recording (SigMF, WAV, .npy, .mat, .csv, .cf32, .cs8, ...; also .gz or .zst), or - for standard input
     #[arg(required_unless_present = "radio", conflicts_with = "radio", help_heading = None)]
     pub capture: Option<PathBuf>,
     /// The recording's format, if its name does not say: cf32, cs16, cs8, cu8, wav, ...
@@ -36,7 +36,7 @@ pub struct SourceArgs {
     /// Which channel of the recording to read, from 0
     #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "radio")]
     channel: usize,
-    /// Which recording of a SigMF archive to read
+    /// Which recording of a SigMF archive, or which variable of a MAT-file, to read
     #[arg(long, value_name = "NAME", conflicts_with = "radio")]
     recording: Option<String>,
 

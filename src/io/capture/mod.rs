@@ -1,12 +1,18 @@
-//! Recordings: SigMF, WAV and raw samples, in files and pipes.
+//! Recordings: SigMF, WAV, numpy, MATLAB, SDRangel, CSV and raw samples, in files and pipes.
 
+mod array;
+mod contents;
 mod csv;
 mod format;
 mod input;
 mod layout;
+mod mat;
 mod name;
+mod npy;
+mod open;
 mod overwrite;
 mod reader;
+mod sdriq;
 mod sigmf;
 mod wav;
 mod writer;

@@ -1,9 +1,19 @@
-//! What other tools say of a recording in its file's name.
+//! What other tools say of a recording in its file's name, or under the names of its values.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::format::Kind;
+use super::layout::Layout;
 use crate::io::encoding::Number;
+
+/// The extensions that gzip and zstd add to a name.
+pub(super) const PACKED: [&str; 4] = ["gz", "zst", "gzip", "zstd"];
+
+/// `path` without the extension that packing has added, if it has one.
+pub(super) fn unpacked(path: &Path) -> Option<PathBuf> {
+    let extension = path.extension()?;
+    PACKED.iter().any(|it| extension.eq_ignore_ascii_case(it)).then(|| path.with_extension(""))
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Hints {
@@ -14,12 +24,14 @@ pub(super) struct Hints {
 
 impl Hints {
     pub fn of(path: &Path) -> Self {
+        let path = unpacked(path).unwrap_or_else(|| path.into());
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
         let (stem, extension) = name.rsplit_once('.').unwrap_or((&name, ""));
-        let mut hints = gqrx(stem).or_else(|| urh(stem)).unwrap_or_else(|| {
-            // The first field is a title: "100k.cf32" holds 100 kB.
-            from_fields(stem.split(['_', '-', ' ']).skip(1))
-        });
+        let mut hints =
+            gqrx(stem).or_else(|| osmocom(stem)).or_else(|| urh(stem)).unwrap_or_else(|| {
+                // The first field is a title: "100k.cf32" holds 100 kB.
+                from_fields(stem.split(['_', '-', ' ']).skip(1))
+            });
         let uhd = (name == "usrp_samples.dat").then_some(Kind::Raw(Number::I16.into()));
         hints.kind = Kind::named(extension).or(hints.kind).or(uhd);
         hints
@@ -34,12 +46,21 @@ fn gqrx(stem: &str) -> Option<Hints> {
     Some(Hints { kind, rate_hz: number(rate), centre_hz: number(centre) })
 }
 
+/// `<name>-f2.450000e+09-s8.000000e+06-t<time>`, as osmocom_fft writes it.
+fn osmocom(stem: &str) -> Option<Hints> {
+    let value = |letter| {
+        let fields = stem.split('-').skip(1).filter(|field| field.contains("e+"));
+        fields.filter_map(|field| field.strip_prefix(letter)?.parse().ok()).find(is_usable)
+    };
+    Some(Hints { kind: None, rate_hz: Some(value('s')?), centre_hz: value('f') })
+}
+
 /// `<radio>-<date>_<time>-433_920MHz-2_5MSps-2MHz`, where `_` is the decimal point.
 fn urh(stem: &str) -> Option<Hints> {
     let dotted = stem.replace('_', ".");
     Some(from_fields(dotted.split('-').skip(1))).filter(|hints| {
-        // A bare "k" after a hyphen is no sign of URH.
-        hints.rate_hz.is_some() && stem.contains("sps")
+        // A bare "k" after a hyphen is no sign of URH, nor is SatDump's `03-04-05_8000000SPS`.
+        hints.rate_hz.is_some_and(|hz| hz >= 1e3) && stem.contains("sps")
     })
 }
 
@@ -62,8 +83,46 @@ fn number(text: &str) -> Option<f64> {
         .into_iter()
         .find_map(|(prefix, exponent)| Some((text.strip_suffix(prefix)?, exponent)))
         .unwrap_or((text, 0));
-    let value: f64 = format!("{digits}e{exponent}").parse().ok()?;
-    (value > 0.0 && value.is_finite()).then_some(value)
+    format!("{digits}e{exponent}").parse().ok().filter(is_usable)
+}
+
+fn is_usable(hz: &f64) -> bool {
+    *hz > 0.0 && hz.is_finite()
+}
+
+/// What a MATLAB variable or a line above a table can state.
+#[derive(Clone, Copy)]
+pub(super) enum Quantity {
+    Rate,
+    Period,
+    Centre,
+}
+
+impl Quantity {
+    /// Goes by the letters alone, so `Sample rate (Hz)` is `sample_rate`. The names with `x` and
+    /// `input` are those of Keysight's analysers.
+    pub fn named(name: &str) -> Option<Self> {
+        let letters =
+            name.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase();
+        match letters.strip_suffix("hz").unwrap_or(&letters) {
+            "fs" | "samplerate" | "samplingrate" | "samprate" | "samplingfrequency" => {
+                Some(Self::Rate)
+            }
+            "xdelta" | "sampleinterval" | "sampleperiod" => Some(Self::Period),
+            "fc" | "centerfrequency" | "centrefrequency" | "inputcenter" => Some(Self::Centre),
+            _ => None,
+        }
+    }
+
+    /// Puts `value` into `layout`, unless that has the quantity already.
+    pub fn state(self, value: f64, layout: &mut Layout) {
+        let (place, hz) = match self {
+            Self::Rate => (&mut layout.rate_hz, value),
+            Self::Period => (&mut layout.rate_hz, (1e3 / value).round() / 1e3),
+            Self::Centre => (&mut layout.centre_hz, value),
+        };
+        *place = place.or(Some(hz).filter(is_usable));
+    }
 }
 
 #[cfg(test)]
@@ -87,6 +146,14 @@ mod tests {
                 433.92e6,
             ),
             ("X-20240102_030405-2_45GHz-8MSps-2MHz.complex32u", raw(Number::U16), 8e6, 2.45e9),
+            (
+                "name-f2.450000e+09-s8.000000e+06-t20240102030405.cfile",
+                raw(Number::F32),
+                8e6,
+                2.45e9,
+            ),
+            ("2024-01-02_03-04-05_8000000SPS_2450000000Hz.s16", raw(Number::I16), 8e6, 2.45e9),
+            ("2024-01-02_03-04-05_8000000SPS.u8.zst", raw(Number::U8), 8e6, 0.0),
             ("usrp_samples.dat", raw(Number::I16), 0.0, 0.0),
             ("HackRF_20240102_030405Z_915000kHz_IQ.wav", wav, 0.0, 915e6),
             ("baseband_100000000Hz_03-04-05_02-01-2024.wav", wav, 0.0, 100e6),

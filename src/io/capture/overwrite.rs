@@ -16,7 +16,7 @@ use crate::{Error, Result};
 /// which stands for the file that the standard stream is redirected to.
 pub fn refuse_overwrite(input: &Path, output: &Path) -> Result<()> {
     let mut inputs = files(pair::from_base_name(input).as_deref().unwrap_or(input));
-    if let [meta, _] = &inputs[..] {
+    if let [meta, _, ..] = &inputs[..] {
         inputs.extend(pair::locate(meta).map(|(_, dataset)| dataset));
     }
     let read: Vec<_> = inputs.iter().filter_map(|path| identity(path, Handle::stdin)).collect();
@@ -34,7 +34,10 @@ pub fn refuse_overwrite(input: &Path, output: &Path) -> Result<()> {
 
 fn files(path: &Path) -> Vec<PathBuf> {
     match Hints::of(path).kind {
-        Some(Kind::SigmfPair) => vec![pair::meta_path(path), pair::data_path(path)],
+        Some(Kind::SigmfPair) => {
+            let both = [pair::meta_path(path), pair::data_path(path)].map(pair::or_packed);
+            both.into_iter().chain([path.into()]).collect()
+        }
         _ => vec![path.into()],
     }
 }

@@ -1,27 +1,22 @@
 //! Reads the samples of a recording at its own rate.
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
 
-use super::csv::CsvSamples;
-use super::format::{COMMON_FORMATS, Format, Kind};
+use super::format::Format;
 use super::input::Input;
-use super::layout::{Layout, UNBOUNDED};
+use super::layout::Layout;
 use super::name::Hints;
-use super::sigmf::{archive, pair};
-use super::{cannot_read, is_standard_stream, is_stream, unusable, wav};
-use crate::io::encoding::Number;
-use crate::io::pipe::Pipe;
+use super::open::{self, EMPTY};
+use super::sigmf::pair;
+use super::{cannot_read, is_stream, unusable, wav};
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
 use crate::text::si;
 use crate::{Error, Result};
 
 /// Bytes per read: few system calls, and still within the cache.
 const READ_BYTES: usize = 128 * 1024;
-const EMPTY: &str = "it is empty: there is not one sample in it";
 
 /// What a recording does not say of itself, or says wrongly.
 #[derive(Clone, Debug, Default)]
@@ -35,11 +30,11 @@ pub struct ReadOptions {
     pub default_rate_hz: Option<f64>,
     /// Which of several interleaved channels to read, from 0.
     pub channel: usize,
-    /// Which recording of an archive to read.
+    /// Which recording of an archive, or which variable of a MAT-file, to read.
     pub recording: Option<String>,
 }
 
-/// The samples of a SigMF, WAV or raw recording, at its own rate and with full scale at 1.
+/// The samples of a recording in any [`Format`], packed by gzip or zstd or not, at its own rate and with full scale at 1.
 pub struct CaptureReader {
     path: PathBuf,
     input: Input,
@@ -59,7 +54,7 @@ impl CaptureReader {
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = pair::from_base_name(path.as_ref()).unwrap_or_else(|| path.as_ref().into());
         let hints = Hints::of(&path);
-        let open = if is_stream(&path) { open_pipe } else { open_file };
+        let open = if is_stream(&path) { open::pipe } else { open::file };
         let (input, mut layout) = open(&path, hints.kind, options)?;
         if layout.length_samples() == Some(0) {
             return Err(unusable(&path, EMPTY));
@@ -180,87 +175,4 @@ fn choose_rate(
     let rate_hz = rate_hz.ok_or_else(|| unusable(path, "it states no sample rate; give --rate"))?;
     layout.notes.push(format!("{origin}: {}S/s (--rate overrides it)", si(rate_hz)));
     Ok(rate_hz)
-}
-
-fn open_file(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<(Input, Layout)> {
-    let mut file = File::open(path).map_err(cannot_read(path))?;
-    let size = file.metadata().map_err(cannot_read(path))?.len();
-    let mut start = Vec::new();
-    let peeked = (&file).take(12).read_to_end(&mut start).and_then(|_| file.rewind());
-    peeked.map_err(cannot_read(path))?;
-    if size == 0 && named != Some(Kind::SigmfPair) {
-        return Err(unusable(path, EMPTY));
-    }
-    // With --format, a file that lacks its header or its metadata is raw samples.
-    let own = match named {
-        Some(Kind::SigmfPair) if options.format.is_none() || pair::meta_path(path).exists() => {
-            named
-        }
-        _ if wav::has_magic(&start) => Some(Kind::Wav),
-        Some(Kind::Wav | Kind::SigmfPair) if options.format.is_some() => None,
-        _ => named,
-    };
-    let (kind, forced) = Kind::choose(options.format, own);
-    let layout = match kind.ok_or_else(|| unknown_format(path, &start))? {
-        Kind::Raw(encoding) => Layout::plain(encoding, 0..size),
-        Kind::Csv => return open_csv(move || Ok(file)),
-        Kind::Wav => {
-            let layout = wav::read_file(&file, size, path)?;
-            Layout { encoding: forced.unwrap_or(layout.encoding), ..layout }
-        }
-        Kind::SigmfArchive => {
-            archive::read_layout(&file, options.recording.as_deref(), forced, path)?
-        }
-        Kind::SigmfPair => {
-            return pair::open(path, forced).map(|(data, layout)| (Input::File(data), layout));
-        }
-    };
-    Ok((Input::File(file), layout))
-}
-
-fn unknown_format(path: &Path, start: &[u8]) -> Error {
-    let packed: [&[u8]; 4] = [b"\x1F\x8B\x08", b"\xFD7zXZ", b"PK\x03\x04", b"\x28\xB5\x2F\xFD"];
-    if packed.iter().any(|magic| start.starts_with(magic)) {
-        return unusable(path, "it is compressed; unpack it first");
-    }
-    unusable(
-        path,
-        format!("its name does not say its format; give --format ({COMMON_FORMATS}, ...)"),
-    )
-}
-
-fn open_pipe(path: &Path, named: Option<Kind>, options: &ReadOptions) -> Result<(Input, Layout)> {
-    if is_standard_stream(path) && io::stdin().is_terminal() {
-        return Err(Error::Setting("standard input is a terminal; pipe samples into it".into()));
-    }
-    let owned = path.to_owned();
-    let open = move || -> io::Result<Box<dyn Read + Send>> {
-        Ok(if is_standard_stream(&owned) {
-            Box::new(io::stdin())
-        } else {
-            Box::new(File::open(owned)?)
-        })
-    };
-    let (pipe, layout) = match options.format.map(|format| format.0).or(named) {
-        Some(Kind::Raw(encoding)) => (Pipe::spawn(open), Layout::plain(encoding, 0..UNBOUNDED)),
-        None => {
-            let notes = vec!["the pipe is taken to carry cf32 (--format overrides it)".into()];
-            (Pipe::spawn(open), Layout { notes, ..Layout::plain(Number::F32.into(), 0..UNBOUNDED) })
-        }
-        Some(Kind::Wav) => {
-            let mut stream = open().map_err(cannot_read(path))?;
-            let layout = wav::read_header(&mut stream, None, path)?;
-            (Pipe::spawn(move || Ok(stream)), layout)
-        }
-        Some(Kind::Csv) => return open_csv(open),
-        Some(Kind::SigmfPair | Kind::SigmfArchive) => return Err(unusable(path, pair::NO_PIPES)),
-    };
-    Ok((Input::Pipe(pipe?), layout))
-}
-
-fn open_csv<R: Read>(
-    open: impl FnOnce() -> io::Result<R> + Send + 'static,
-) -> Result<(Input, Layout)> {
-    let pipe = Pipe::spawn(|| open().map(CsvSamples::new))?;
-    Ok((Input::Pipe(pipe), Layout::plain(Number::F32.into(), 0..UNBOUNDED)))
 }

@@ -1,9 +1,9 @@
 //! WAV and RF64 headers. The left channel is I and the right is Q.
 
-use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
+use super::contents::Contents;
 use super::layout::{Layout, UNBOUNDED};
 use super::{cannot_read, unusable};
 use crate::io::encoding::{Encoding, Number};
@@ -26,12 +26,16 @@ pub(super) fn has_magic(bytes: &[u8]) -> bool {
     matches!(bytes.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && bytes.get(8..12) == Some(b"WAVE")
 }
 
-/// Finds the samples of a file of `size` bytes.
-pub(super) fn read_file(mut file: &File, size: u64, path: &Path) -> Result<Layout> {
-    let mut layout = read_header(&mut BufReader::new(file), Some(size), path)?;
+/// Finds the samples of a file.
+pub(super) fn read_file(file: &mut Contents, path: &Path) -> Result<Layout> {
+    let size = file.size();
+    if size == UNBOUNDED {
+        return read_header(file, None, path);
+    }
+    let mut layout = read_header(&mut BufReader::new(&mut *file), Some(size), path)?;
     // A writer that died may have left the size of its first block. Then no chunk follows.
     let next = layout.segments[0].bytes.end.next_multiple_of(2);
-    let following = file.seek(SeekFrom::Start(next)).and_then(|_| read_array::<8>(&mut file));
+    let following = file.seek(SeekFrom::Start(next)).and_then(|_| read_array::<8>(file));
     if let Ok([a, b, c, d, length @ ..]) = following {
         let named = [a, b, c, d].iter().all(|byte| (b' '..=b'~').contains(byte));
         if !named || next + 8 + u64::from(u32::from_le_bytes(length)) > size {

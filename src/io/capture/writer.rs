@@ -8,9 +8,9 @@ use std::time::{Duration, Instant, SystemTime};
 use num_complex::Complex32;
 
 use super::format::{COMMON_FORMATS, Format, Kind};
-use super::name::Hints;
+use super::name::{Hints, unpacked};
 use super::sigmf::{archive::ArchiveWriter, pair, writer::MetadataWriter};
-use super::{cannot_write, is_standard_stream, is_stream, wav};
+use super::{cannot_write, is_standard_stream, is_stream, npy, wav};
 use crate::error::within;
 use crate::io::encoding::{Encoding, Number};
 use crate::io::{Annotation, SampleSink};
@@ -50,7 +50,7 @@ impl WriteOptions {
     }
 }
 
-/// Stores samples, unbuffered, as SigMF, WAV or raw. Dropping it completes the recording too.
+/// Stores samples, unbuffered, as SigMF, WAV, `.npy` or raw. Dropping it completes the recording too.
 pub struct CaptureWriter {
     path: PathBuf,
     file: File,
@@ -66,6 +66,7 @@ pub struct CaptureWriter {
 enum Container {
     Raw,
     Wav(wav::Header),
+    Npy(npy::Header),
     Pair(MetadataWriter),
     Archive(MetadataWriter, Option<ArchiveWriter>),
 }
@@ -124,6 +125,7 @@ impl CaptureWriter {
         match &mut self.container {
             Container::Raw | Container::Pair(_) => Ok(()),
             Container::Wav(header) => self.file.write_all(&header.to_bytes(None)),
+            Container::Npy(header) => self.file.write_all(&header.to_bytes(0)),
             Container::Archive(metadata, archive) => {
                 let mut provisional = Vec::new();
                 metadata.write_to(&mut provisional)?;
@@ -139,6 +141,10 @@ impl CaptureWriter {
                 let data_bytes = self.written_samples * self.encoding.sample_bytes() as u64;
                 self.file.rewind()?;
                 self.file.write_all(&header.to_bytes(Some(data_bytes)))
+            }
+            Container::Npy(header) => {
+                self.file.rewind()?;
+                self.file.write_all(&header.to_bytes(self.written_samples))
             }
             Container::Archive(metadata, Some(archive)) => {
                 archive.finish(&mut self.file, |file| metadata.write_to(file))
@@ -163,7 +169,8 @@ impl CaptureWriter {
 impl Container {
     fn choose(path: &Path, options: &WriteOptions) -> Result<(Self, Encoding)> {
         let (hints, float) = (Hints::of(path), Encoding::from(Number::F32));
-        let (kind, forced) = Kind::choose(options.format, hints.kind);
+        let (kind, forced) =
+            Kind::choose(options.format, hints.kind.filter(|_| unpacked(path).is_none()));
         match kind.or(is_stream(path).then_some(Kind::Raw(float))) {
             Some(Kind::Raw(encoding)) => {
                 if let Some(named_hz) = hints.rate_hz.filter(|&hz| hz != options.rate_hz) {
@@ -180,6 +187,13 @@ impl Container {
                 let encoding = header.encoding();
                 Ok((Self::Wav(header), encoding))
             }
+            Some(Kind::Npy) if is_stream(path) => Err(Error::Setting(
+                ".npy states its length first, so it cannot go into a pipe; use cf32".into(),
+            )),
+            Some(Kind::Npy) => {
+                let encoding = forced.unwrap_or(float);
+                Ok((Self::Npy(npy::Header::new(encoding)?), encoding))
+            }
             Some(Kind::SigmfArchive) if is_stream(path) => {
                 Err(Error::Setting(pair::NO_PIPES.into()))
             }
@@ -192,9 +206,9 @@ impl Container {
                     encoding,
                 ))
             }
-            Some(Kind::Csv) | None => Err(Error::Setting(format!(
+            Some(Kind::Csv | Kind::Mat | Kind::Sdriq) | None => Err(Error::Setting(format!(
                 "the name {} gives no format that can be written; end it in .sigmf-meta, .sigmf, \
-                 .wav or .cf32, or give --format ({COMMON_FORMATS}, ...)",
+                 .wav, .npy or .cf32, or give --format ({COMMON_FORMATS}, ...)",
                 path.display()
             ))),
         }

@@ -82,7 +82,7 @@ pub(super) enum Losses {
 
 impl Config {
     pub fn parse(toml: &str) -> Result<Self, String> {
-        let config: Self = toml::from_str(toml).map_err(|error| error.to_string())?;
+        let config: Self = crate::text::from_toml(toml).map_err(|error| error.to_string())?;
         let positive = |values: &[f64]| values.iter().all(|&hz| hz > 0.0 && hz.is_finite());
         let require = |holds: bool, rule: &str| if holds { Ok(()) } else { Err(rule.to_owned()) };
         // With no driver named, SoapySDR asks the network, and may open a sound card.

@@ -12,6 +12,7 @@ use tar::{EntryType, Header};
 use super::metadata::Metadata;
 use super::{DATA, META};
 use crate::Result;
+use crate::io::capture::contents::Contents;
 use crate::io::capture::layout::Layout;
 use crate::io::capture::{cannot_read, unusable};
 use crate::io::encoding::Encoding;
@@ -24,7 +25,7 @@ type Members = BTreeMap<PathBuf, Range<u64>>;
 
 /// Finds the recording called `wanted`, or else the first by name.
 pub(crate) fn read_layout(
-    mut file: &File,
+    file: &mut Contents,
     wanted: Option<&str>,
     forced: Option<Encoding>,
     path: &Path,
@@ -34,12 +35,13 @@ pub(crate) fn read_layout(
         if error.raw_os_error().is_some() {
             return cannot_read(path)(error);
         }
-        unusable(path, "it is no uncompressed tar archive, or its index is over the limit of 4 MiB")
+        unusable(path, "it is no intact tar archive, or its index is over the limit of 4 MiB")
     })?;
     let (meta, note) = choose(&members, wanted).map_err(|cause| unusable(path, cause))?;
     let bytes = &members[meta];
     file.seek(SeekFrom::Start(bytes.start)).map_err(cannot_read(path))?;
-    let metadata = Metadata::read(file, bytes.end - bytes.start, path)?;
+    let metadata =
+        Metadata::read(file.take(bytes.end - bytes.start), bytes.end - bytes.start, path)?;
     let name = match metadata.dataset(path)? {
         Some(name) => meta.with_file_name(name),
         None => meta.with_extension(DATA),
@@ -53,8 +55,8 @@ pub(crate) fn read_layout(
 }
 
 /// The plain files, each cut to what is there. Links are left out.
-fn list(mut file: &File) -> io::Result<Members> {
-    let size = file.metadata()?.len();
+fn list(file: &mut Contents) -> io::Result<Members> {
+    let size = file.size();
     file.rewind()?;
     let mut archive = tar::Archive::new(Rationed { file, remaining: MAX_INDEX_BYTES });
     let mut members = Members::new();
@@ -100,7 +102,7 @@ fn choose<'a>(
 
 /// A file that may be skipped through freely, but read only so far.
 struct Rationed<'a> {
-    file: &'a File,
+    file: &'a mut Contents,
     remaining: u64,
 }
 

@@ -1,6 +1,7 @@
 //! SigMF 1.2: JSON metadata beside a file of samples, or both in a tar archive.
 
 pub(super) mod archive;
+mod fields;
 pub(super) mod metadata;
 pub(super) mod pair;
 pub(super) mod writer;

@@ -1,23 +1,30 @@
 //! A recording as two files, found from the name of either.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::metadata::Metadata;
 use super::{DATA, META};
 use crate::Result;
+use crate::io::capture::contents::Contents;
 use crate::io::capture::layout::Layout;
+use crate::io::capture::name::{PACKED, unpacked};
 use crate::io::capture::{cannot_read, is_stream, unusable};
 use crate::io::encoding::Encoding;
 
 pub(crate) const NO_PIPES: &str = "SigMF cannot go through a pipe; use raw samples or WAV";
 
 pub(crate) fn meta_path(either: &Path) -> PathBuf {
-    sibling(either, META)
+    sibling(&unpacked(either).unwrap_or_else(|| either.into()), META)
+}
+
+/// `path` or, if only that exists, its packed form.
+pub(crate) fn or_packed(path: PathBuf) -> PathBuf {
+    let mut packed = PACKED.iter().map(|extension| path.with_added_extension(extension));
+    if path.exists() { path } else { packed.find(|it| it.exists()).unwrap_or(path) }
 }
 
 pub(crate) fn data_path(either: &Path) -> PathBuf {
-    sibling(either, DATA)
+    sibling(&unpacked(either).unwrap_or_else(|| either.into()), DATA)
 }
 
 /// The file with this extension in any letter case, or else the name that it should have.
@@ -39,7 +46,7 @@ pub(crate) fn from_base_name(base: &Path) -> Option<PathBuf> {
 }
 
 /// Opens the data file, and says what lies where in it.
-pub(crate) fn open(either: &Path, forced: Option<Encoding>) -> Result<(File, Layout)> {
+pub(crate) fn open(either: &Path, forced: Option<Encoding>) -> Result<(Contents, Layout)> {
     let (metadata, data) = locate(either)?;
     let (file, size) = open_file(&data)?;
     Ok((file, metadata.layout(0..size, forced, &meta_path(either))?))
@@ -47,7 +54,7 @@ pub(crate) fn open(either: &Path, forced: Option<Encoding>) -> Result<(File, Lay
 
 /// The metadata, and the path of the data that it describes.
 pub(crate) fn locate(either: &Path) -> Result<(Metadata, PathBuf)> {
-    let meta = meta_path(either);
+    let meta = or_packed(meta_path(either));
     if either.exists() && !meta.exists() {
         let cause =
             format!("{} is missing; restore it, or give --format and --rate", meta.display());
@@ -59,14 +66,14 @@ pub(crate) fn locate(either: &Path) -> Result<(Metadata, PathBuf)> {
     let data = metadata
         .dataset(&meta)?
         .map_or_else(|| data_path(either), |name| meta.with_file_name(name));
-    Ok((metadata, data))
+    Ok((metadata, or_packed(data)))
 }
 
-fn open_file(path: &Path) -> Result<(File, u64)> {
+fn open_file(path: &Path) -> Result<(Contents, u64)> {
     if is_stream(path) {
         return Err(unusable(path, NO_PIPES));
     }
-    let file = File::open(path).map_err(cannot_read(path))?;
-    let size = file.metadata().map_err(cannot_read(path))?.len();
+    let file = Contents::open(path).map_err(cannot_read(path))?;
+    let size = file.size();
     Ok((file, size))
 }

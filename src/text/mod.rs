@@ -1,11 +1,16 @@
 //! Text for and from users: reading it in any common encoding, and showing it safely.
 
+mod settings;
+mod transcode;
+
 use std::io::Read;
 use std::path::Path;
 
 use crate::{Error, Result};
+pub(crate) use settings::from_toml;
+pub(crate) use transcode::Utf8Reader;
 
-/// Reads a UTF-8 or UTF-16 file, with or without a byte-order mark, of at most `limit_bytes`.
+/// Reads a file of at most `limit_bytes` as [`Utf8Reader`] does, with every line end as `\n`.
 pub(crate) fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     let name = path.display().to_string();
     let mut bytes = Vec::new();
@@ -17,25 +22,9 @@ pub(crate) fn read(path: &Path, limit_bytes: u64) -> Result<String> {
             "{name} is larger than the limit of {limit_bytes} bytes; check that it is the right file"
         )));
     }
-    decode(&bytes, &name)
-}
-
-/// Decodes as [`read`] does, and turns every kind of line end into `\n`.
-pub(crate) fn decode(bytes: &[u8], name: &str) -> Result<String> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, odd) = bytes.as_chunks::<2>();
-        let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
-        String::from_utf16(&units).ok().filter(|_| odd.is_empty())
-    };
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).ok(),
-    };
-    let text = text.ok_or_else(|| {
-        Error::Input(format!("{name} is neither UTF-8 nor UTF-16 text; save it as UTF-8"))
-    })?;
-    Ok(text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n"))
+    let text = std::io::read_to_string(Utf8Reader::new(&bytes[..]))
+        .map_err(|error| Error::Input(format!("{name}: {error}; save it as UTF-8")))?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Escapes every character that a terminal would act on, except line feeds and tabs.
@@ -98,23 +87,6 @@ pub(crate) use named_choices;
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn every_encoding_gives_the_same_text() {
-        for source in ["a = 1 # µs\r\n", "\u{FEFF}a = 1 # µs\n"] {
-            let little: Vec<u8> = source.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let big: Vec<u8> = source.encode_utf16().flat_map(u16::to_be_bytes).collect();
-            for bytes in [source.as_bytes(), &little, &big] {
-                assert_eq!(decode(bytes, "x").unwrap(), "a = 1 # µs\n");
-            }
-        }
-    }
-
-    #[test]
-    fn a_legacy_code_page_is_refused_by_name() {
-        let error = decode(b"# \xB5s", "old.toml").unwrap_err().to_string();
-        assert!(error.contains("old.toml") && error.contains("UTF-8"), "{error}");
-    }
 
     #[test]
     fn terminal_escapes_are_shown_as_text() {
