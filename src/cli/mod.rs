@@ -68,6 +68,11 @@ enum Outcome {
 }
 
 pub fn run() -> ExitCode {
+    // SAFETY: this is the program's first step, so it has only one thread.
+    #[allow(unsafe_code)]
+    unsafe {
+        flags::radio::quieten_drivers();
+    }
     let arguments = Arguments::parse();
     tracing_subscriber::fmt()
         .with_writer(|| terminal::Writer::Messages)

@@ -6,17 +6,74 @@ use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use num_complex::{Complex32, Complex64};
+use otfs::io::Tuning;
+use rand::{RngExt, SeedableRng};
 
 pub const FREQUENCY_HZ: f64 = 915e6;
 /// Where `otfs tone` puts its tone, and how strong.
 pub const TONE_HZ: f64 = 100e3;
 pub const AMPLITUDE: f64 = 0.25;
 
+/// The rate of signals that tests make themselves.
+pub const SLOW_RATE_HZ: f64 = 480e3;
+/// Holds the role of a test that was started again.
+const ROLE: &str = "OTFS_TEST_ROLE";
+
+/// A real driver over a stand-in board.
+pub struct Rig {
+    pub radio: &'static str,
+    pub by_driver: &'static str,
+    /// The radio's rate for the default profile, and the format of the rig's files.
+    pub rate_hz: f64,
+    pub format: &'static str,
+    /// The receiver's gains in the log, the range of their sum, and the sum that changes nothing.
+    pub gain_keys: &'static [&'static str],
+    pub gain_range_db: [f64; 2],
+    pub unity_gain_db: f64,
+    script: &'static str,
+    prefix: &'static str,
+}
+
+impl std::fmt::Debug for Rig {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(self.radio)
+    }
+}
+
+pub const HACKRF: Rig = Rig {
+    radio: "hackrf",
+    by_driver: "--radio driver=hackrf",
+    rate_hz: 9.6e6,
+    format: "cs8",
+    gain_keys: &["lna_gain", "vga_gain"],
+    gain_range_db: [0.0, 102.0],
+    unity_gain_db: 36.0,
+    script: "hackrf-rig/with-hackrf",
+    prefix: "HACKRF_RIG",
+};
+pub const USRP: Rig = Rig {
+    radio: "usrp-b200",
+    by_driver: "--radio driver=uhd,type=b200",
+    rate_hz: 7.68e6,
+    format: "cs16",
+    gain_keys: &["rx_gain"],
+    gain_range_db: [0.0, 76.0],
+    unity_gain_db: 30.0,
+    script: "uhd-rig/with-uhd",
+    prefix: "RIG",
+};
+pub const LIME: Rig = Rig {
+    radio: "limesdr-mini",
+    by_driver: "--radio driver=lime",
+    gain_range_db: [-12.0, 61.0],
+    unity_gain_db: 32.0,
+    script: "lime-rig/with-lime",
+    ..USRP
+};
+pub const RIGS: [Rig; 3] = [HACKRF, USRP, LIME];
+
 /// The arguments that choose each virtual radio, its rate, and how far below the signal it tunes.
-pub const TRANSCEIVERS: [(&str, f64, f64); 6] = [
-    ("--radio usrp-b200", 7.68e6, 1.68e6),
-    ("--radio limesdr --antenna SOCKET", 7.68e6, 1.68e6),
-    ("--radio limesdr-mini --device model=limesdr-mini", 7.68e6, 1.68e6),
+pub const TRANSCEIVERS: [(&str, f64, f64); 3] = [
     ("--radio plutosdr", 3.84e6, 0.0),
     ("--radio bladerf", 7.68e6, 1.68e6),
     ("--radio bladerf1 --device model=bladerf1", 7.68e6, 1.68e6),
@@ -27,6 +84,7 @@ pub struct Bench {
     /// The script that sets up the radio, and the start of its variables' names.
     script: &'static str,
     prefix: &'static str,
+    variables: Vec<(&'static str, String)>,
 }
 
 impl Bench {
@@ -34,12 +92,19 @@ impl Bench {
         Self::new("virtual/with-virtual-radio", "OTFS_VIRTUAL")
     }
 
-    pub fn hackrf() -> Self {
-        Self::new("hackrf-rig/with-hackrf", "HACKRF_RIG")
+    pub fn on(rig: &Rig) -> Self {
+        Self::new(rig.script, rig.prefix)
+    }
+
+    /// Sets a variable for every command.
+    pub fn with(mut self, name: &'static str, value: &str) -> Self {
+        self.variables.push((name, value.into()));
+        self
     }
 
     fn new(script: &'static str, prefix: &'static str) -> Self {
-        let bench = Self { folder: tempfile::tempdir().unwrap(), script, prefix };
+        let bench =
+            Self { folder: tempfile::tempdir().unwrap(), script, prefix, variables: Vec::new() };
         bench.write("rx", []);
         bench
     }
@@ -56,6 +121,7 @@ impl Bench {
         command.envs(
             ["rx", "tx", "log"].map(|it| (format!("{}_{it}", self.prefix).to_uppercase(), it)),
         );
+        command.envs(self.variables.iter().cloned());
         command
     }
 
@@ -68,6 +134,52 @@ impl Bench {
     /// Runs `otfs` to its end, checks its exit status, and returns what it said.
     pub fn run(&self, arguments: &str, status: i32) -> String {
         self.check(&self.otfs(arguments).output().unwrap(), status)
+    }
+
+    /// Runs `otfs` successfully, and returns its standard output.
+    pub fn listing(&self, arguments: &str) -> String {
+        let output = self.otfs(arguments).output().unwrap();
+        self.check(&output, 0);
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Stops `otfs` as Ctrl-C does, checks its exit status, and returns what it said.
+    pub fn interrupt(&self, child: Child, status: i32) -> String {
+        signal(&child, "INT");
+        self.check(&child.wait_with_output().unwrap(), status)
+    }
+
+    /// The test that is running, once more with the radio loaded and a [`role`].
+    pub fn start_again(&self, role: &str) -> Command {
+        let thread = std::thread::current();
+        let test = thread.name().unwrap().split(' ').next().unwrap();
+        let mut command = self.wrap(std::env::current_exe().unwrap());
+        command.args(["--exact", test, "--nocapture"]).env(ROLE, role);
+        command
+    }
+
+    /// Waits for a test that was started again to pass.
+    pub fn finish(&self, child: Child) {
+        let output = child.wait_with_output().unwrap();
+        self.check(&output, 0);
+        assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"));
+    }
+
+    pub fn write_message(&self, length: usize) -> Vec<u8> {
+        let random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(length as u64);
+        let message: Vec<u8> = random.random_iter().take(length).collect();
+        self.write("message", &message);
+        message
+    }
+
+    /// Gives the receiver what the transmitter sent, from its first signal to its last, and returns
+    /// how many samples that is.
+    pub fn pass_on(&self, sample_bytes: usize) -> usize {
+        let air = self.read("tx");
+        let first = air.iter().position(|&byte| byte != 0).unwrap() / sample_bytes;
+        let last = air.iter().rposition(|&byte| byte != 0).unwrap() / sample_bytes;
+        self.write("rx", &air[first * sample_bytes..(last + 1) * sample_bytes]);
+        last + 1 - first
     }
 
     pub fn check(&self, output: &Output, status: i32) -> String {
@@ -101,6 +213,11 @@ impl Bench {
         self.read(name).chunks_exact(8).map(bytemuck::pod_read_unaligned).collect()
     }
 
+    pub fn cs16(&self, name: &str) -> Vec<Complex32> {
+        let sample = |[i, q]: [i16; 2]| Complex32::new(i.into(), q.into()) / 32768.0;
+        self.read(name).chunks_exact(4).map(bytemuck::pod_read_unaligned).map(sample).collect()
+    }
+
     pub fn cs8(&self, name: &str) -> Vec<Complex32> {
         let sample = |it: &[u8]| Complex32::new((it[0] as i8).into(), (it[1] as i8).into()) / 128.0;
         self.read(name).chunks_exact(2).map(sample).collect()
@@ -116,16 +233,14 @@ impl Bench {
 
     /// The last value that the radio logged for `key`.
     pub fn setting(&self, key: &str) -> f64 {
-        let log = self.log();
-        let value = log.lines().rev().find_map(|line| line.strip_prefix(key)?.strip_prefix(' '));
-        value.unwrap_or_else(|| panic!("no {key} in {log}")).parse().unwrap()
+        last_setting(&self.log(), key)
     }
 
-    /// Saves a built-in configuration as `quick.toml`, giving up on a stream ten times as soon.
+    /// Saves a built-in configuration as `quick.toml`, giving up on a stream four times as soon.
     pub fn write_impatient_config(&self, name: &str) {
         self.write(
             "quick.toml",
-            format!("stall_s = 0.2\n{}", otfs::io::Radio::built_in_toml(name).unwrap()),
+            format!("stall_s = 0.5\n{}", otfs::io::Radio::built_in_toml(name).unwrap()),
         );
     }
 }
@@ -134,32 +249,38 @@ pub fn source_path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
 }
 
-/// Runs `attempt` until the computer keeps up with a HackRF, which it says by returning true.
-/// The rig runs by the wall clock, and real losses are reported, not hidden.
-pub fn with_time_to_spare(attempt: impl Fn() -> bool) {
-    assert!((0..12).any(|_| attempt()), "the computer never kept up");
+pub fn last_setting(log: &str, key: &str) -> f64 {
+    let value = log.lines().rev().find_map(|line| line.strip_prefix(key)?.strip_prefix(' '));
+    value.unwrap_or_else(|| panic!("no {key} in {log}")).parse().unwrap()
+}
+
+/// What [`Bench::start_again`] was given, in the test that it started.
+pub fn role() -> Option<String> {
+    std::env::var(ROLE).ok()
+}
+
+pub fn slow_tuning(frequency_hz: f64) -> Tuning {
+    Tuning::new(frequency_hz, SLOW_RATE_HZ, 0.7 * SLOW_RATE_HZ)
 }
 
 /// Runs `test` on every case at once, since radios mostly wait.
 pub fn side_by_side<T: Sync + std::fmt::Debug>(cases: &[T], test: impl Fn(&T) + Sync) {
+    let name = std::thread::current().name().unwrap().to_owned();
     std::thread::scope(|scope| {
         for case in cases {
-            let thread = std::thread::Builder::new().name(format!("{case:?}"));
+            let thread = std::thread::Builder::new().name(format!("{name} {case:?}"));
             thread.spawn_scoped(scope, || test(case)).unwrap();
         }
     });
 }
 
-pub fn happens_within(patience: Duration, condition: impl Fn() -> bool) -> bool {
-    let start = Instant::now();
-    while !condition() && start.elapsed() < patience {
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    condition()
-}
-
+#[track_caller]
 pub fn wait_until(condition: impl Fn() -> bool) {
-    assert!(happens_within(Duration::from_secs(60), condition), "waited in vain");
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < Duration::from_secs(120), "waited in vain");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 pub fn signal(child: &Child, name: &str) {

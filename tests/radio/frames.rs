@@ -2,67 +2,90 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::process::{Child, Stdio};
-use std::time::Duration;
-
-use rand::{RngExt, SeedableRng};
+use std::process::Stdio;
 
 use crate::bench::*;
 
-const HACKRF: &str = "--radio hackrf --freq 2.45G";
-
-fn write_message(bench: &Bench, length: usize) -> Vec<u8> {
-    let random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(length as u64);
-    let message: Vec<u8> = random.random_iter().take(length).collect();
-    bench.write("message", &message);
-    message
-}
-
-/// Gives the receiver what the transmitter sent, from just before its first signal to its last.
-fn pass_on(bench: &Bench, sample_bytes: usize) -> usize {
-    let air = bench.read("tx");
-    let first = air.iter().position(|&byte| byte != 0).unwrap() / sample_bytes;
-    let last = air.iter().rposition(|&byte| byte != 0).unwrap() / sample_bytes;
-    bench.write("rx", &air[first * sample_bytes..(last + 1) * sample_bytes]);
-    last + 1 - first
-}
-
-fn interrupt(bench: &Bench, child: Child) -> (Option<i32>, String) {
-    signal(&child, "INT");
-    let output = child.wait_with_output().unwrap();
-    (output.status.code(), bench.check(&output, output.status.code().unwrap()))
+/// Sends a message through `rig`, and then receives what reached the air through it.
+fn send_and_receive(bench: &Bench, rig: &Rig, flags: &str, length: usize) -> String {
+    let message = bench.write_message(length);
+    let sending = bench.run(&format!("tx message --stream-id 1 --freq 2.45G {flags}"), 0);
+    assert!(!bench.log().contains("tx_underflow"), "{sending}");
+    // A LimeSDR's underruns are judged by the computer's clock, which does not wait.
+    assert!(!sending.contains("underruns") || rig.radio == LIME.radio, "{sending}");
+    let samples = bench.pass_on(if rig.format == "cs8" { 2 } else { 4 });
+    let rate_hz = if flags.contains("wide") { 20e6 } else { rig.rate_hz };
+    let flags = flags.split(" --gap-ms").next().unwrap();
+    let seconds = samples as f64 / rate_hz + 0.01;
+    let said = bench.run(&format!("rx --freq 2.45G {flags} --duration {seconds} -o got"), 0);
+    assert!(bench.read("got") == message, "{said}");
+    said
 }
 
 #[test]
-fn a_short_and_a_long_message_pass_through_the_hackrf_driver_both_ways() {
-    for length in [40, 100_000] {
-        with_time_to_spare(|| {
-            let bench = Bench::hackrf();
-            let message = write_message(&bench, length);
-            if bench.run(&format!("tx message {HACKRF}"), 0).contains("underruns") {
-                return false;
-            }
-            let seconds = pass_on(&bench, 2) as f64 / 9.6e6 + 0.01;
-            let from_file = bench.otfs("rx tx --format cs8 --rate 9.6M --offset 1.68M").output();
-            assert!(from_file.unwrap().stdout == message);
-            let live = bench.otfs(&format!("rx {HACKRF} --duration {seconds}")).output().unwrap();
-            assert!(live.stdout == message || live.status.code() == Some(3));
-            live.status.success()
-        });
+fn forty_bytes_and_a_megabyte_pass_through_each_driver_both_ways() {
+    side_by_side(&RIGS, |rig| {
+        for length in [40, 1_000_000] {
+            send_and_receive(&Bench::on(rig), rig, &format!("--radio {}", rig.radio), length);
+        }
+    });
+}
+
+#[test]
+fn the_wide_profile_passes_through_each_driver() {
+    side_by_side(&RIGS, |rig| {
+        let flags = format!("--radio {} --profile wide", rig.radio);
+        send_and_receive(&Bench::on(rig), rig, &flags, 200_000);
+    });
+}
+
+#[test]
+fn a_lead_in_wakes_a_slow_amplifier_before_each_burst_and_costs_no_frame() {
+    const WAKING: usize = 7680;
+    for (lead_in_s, gap) in [(1.1e-3, " --gap-ms 3"), (0.05, ""), (1e-6, " --gap-ms 3"), (0.0, "")]
+    {
+        let bench = Bench::on(&USRP);
+        let config = otfs::io::Radio::built_in_toml("b200").unwrap();
+        bench.write("own.toml", format!("{config}lead_in_s = {lead_in_s}"));
+        let said = send_and_receive(&bench, &USRP, &format!("--radio own.toml{gap}"), 3600);
+        assert!(said.contains("10 good, 0 failed"), "{said}");
+
+        // This amplifier passes nothing for 1 ms, and drops out after 20 µs of weak drive.
+        let (mut air, mut driven, mut idle) = (bench.cs16("rx"), 0, 0);
+        for sample in &mut air {
+            idle = if sample.norm() > 0.1 { 0 } else { idle + 1 };
+            driven = if idle > 150 { 0 } else { driven + 1 };
+            *sample *= f32::from(driven > WAKING);
+        }
+        bench.write("late.cf32", bytemuck::cast_slice(&air));
+        let status = if lead_in_s > 1e-3 { 0 } else { 3 };
+        bench.run("rx late.cf32 --rate 7.68M --offset 1.68M -o late", status);
+        assert_eq!(bench.read("late") == bench.read("message"), status == 0);
+
+        if lead_in_s == 0.05 {
+            let lead_in = &bench.cs16("rx")[..384_000];
+            let power = lead_in.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / 384e3;
+            assert_near(power.sqrt(), AMPLITUDE, 0.02);
+            // Its band lies 1.68 MHz above the centre, and is no wider than the frames'.
+            let level = |hz: f64| {
+                (0..20).map(|n| tone_seconds(lead_in, hz + 1e3 * f64::from(n), 7.68e6)).sum::<f64>()
+            };
+            assert!(level(1.68e6) > 300.0 * level(1.68e6 + 1.35e6));
+        }
     }
 }
 
 #[test]
 fn a_message_passes_between_two_of_every_virtual_radio() {
     let pairs = TRANSCEIVERS.map(|(radio, ..)| (radio, radio));
-    let rtl = ("--profile narrow --radio b200 --rate 1.92M", "--profile narrow --radio rtlsdr");
+    let rtl = ("--profile narrow --radio bladerf --rate 1.92M", "--profile narrow --radio rtlsdr");
     side_by_side(&[&pairs[..], &[rtl]].concat(), |(from, to)| {
         let bench = Bench::virtual_radio();
-        let message = write_message(&bench, 1500);
-        bench.run(&format!("tx message --freq 915M {}", from.replace("SOCKET", "BAND1")), 0);
-        pass_on(&bench, 8);
+        let message = bench.write_message(1500);
+        bench.run(&format!("tx message --freq 915M {from}"), 0);
+        bench.pass_on(8);
         let receive = "rx --freq 915M --duration 0.03 --out live --record copy.sigmf";
-        bench.run(&format!("{receive} {}", to.replace("SOCKET", "LNAW")), 0);
+        bench.run(&format!("{receive} {to}"), 0);
         let profile = if to.contains("narrow") { "narrow" } else { "paper" };
         bench.run(&format!("rx copy.sigmf --out replayed --profile {profile}"), 0);
         assert!(bench.read("live") == message && bench.read("replayed") == message);
@@ -70,70 +93,42 @@ fn a_message_passes_between_two_of_every_virtual_radio() {
 }
 
 #[test]
-fn typed_lines_arrive_at_once_and_ctrl_c_stops_both_hackrfs_in_order() {
-    with_time_to_spare(|| {
-        let bench = Bench::hackrf();
+fn typed_lines_arrive_at_once_and_ctrl_c_stops_both_radios_in_order() {
+    side_by_side(&RIGS, |rig| {
+        let bench = Bench::on(rig);
         bench.make_pipes(&["air"]);
-        let radio = format!("{HACKRF} --profile narrow --rate 4M");
+        let radio = format!("--radio {} --freq 2.45G --profile narrow --rate 4M", rig.radio);
         let mut tx = bench.otfs(&format!("tx {radio}"));
-        let mut tx = tx.env("HACKRF_RIG_TX", "air").stdin(Stdio::piped()).spawn().unwrap();
+        let tx = tx.env("HACKRF_RIG_TX", "air").env("RIG_TX", "air").stdin(Stdio::piped());
         let mut rx = bench.otfs(&format!("rx {radio} --out lines"));
-        let rx = rx.env("HACKRF_RIG_RX", "air").spawn().unwrap();
+        let rx = rx.env("HACKRF_RIG_RX", "air").env("RIG_RX", "air").spawn().unwrap();
+        wait_until(|| bench.log().contains("start rx") || bench.log().contains("rx_start"));
+        let mut tx = tx.spawn().unwrap();
         let (mut keyboard, mut typed) = (tx.stdin.take().unwrap(), String::new());
-        let prompt = ["one\n", "two\n", "three\n"].into_iter().all(|line| {
+        for line in ["one\n", "two\n", "three\n"] {
             keyboard.write_all(line.as_bytes()).unwrap();
             typed += line;
-            happens_within(Duration::from_secs(8), || bench.read("lines") == typed.as_bytes())
-        });
-        let (sending, receiving) = (interrupt(&bench, tx), interrupt(&bench, rx));
-        assert_eq!(sending.0, Some(0), "{sending:?}");
-        assert!(receiving.1.contains("frames:"), "{receiving:?}");
+            wait_until(|| bench.read("lines") == typed.as_bytes());
+        }
+        bench.interrupt(tx, 0);
+        assert!(bench.interrupt(rx, 0).contains("frames:"));
         let log = bench.log();
-        assert!(log.contains("stop tx") && log.contains("stop rx"), "{log}");
+        assert!(
+            rig.radio != "hackrf" || log.contains("stop tx") && log.contains("stop rx"),
+            "{log}"
+        );
         assert_eq!(log.matches("open").count(), log.matches("close").count());
-        prompt && receiving.0 == Some(0)
     });
 }
 
 #[test]
 fn ctrl_c_ends_a_transmission_on_a_whole_frame() {
-    with_time_to_spare(|| {
-        let bench = Bench::hackrf();
-        let mut tx = bench.otfs(&format!("tx {HACKRF} --profile narrow --rate 2M"));
-        let tx = tx.stdin(File::open("/dev/zero").unwrap()).spawn().unwrap();
-        wait_until(|| bench.read("tx").iter().any(|&byte| byte != 0));
-        let (status, said) = interrupt(&bench, tx);
-        assert!(status == Some(3) && said.contains("cut off"), "{said}");
-        let kept_up = !said.contains("underruns");
-        if kept_up {
-            let said = bench.run("rx tx --format cs8 --rate 2M --profile narrow --out zeros", 3);
-            assert!(said.contains("0 failed, 0 missing") && said.contains("cut off"), "{said}");
-        }
-        kept_up
-    });
-}
-
-#[test]
-fn a_starved_receiver_says_what_it_lost_and_recovers() {
-    let bench = Bench::virtual_radio();
-    let lines: String = (0..20_000).map(|line| format!("{line:07}\n")).collect();
-    bench.write("message", &lines);
-    // A slow waveform, so that only being stopped can starve the receiver.
-    bench.write("slow.toml", "spacing_hz = 3750");
-    bench.run("tx message --profile slow.toml --out rx --format cf32", 0);
-    let radio = "--radio b200 --freq 915M --rate 960k --device realtime=1,num_recv_frames=128";
-    let arguments =
-        format!("rx --profile slow.toml {radio} --duration 4.5 --out lines --summary summary");
-    let rx = bench.otfs(&arguments).spawn().unwrap();
-    wait_until(|| !bench.read("lines").is_empty());
-    signal(&rx, "STOP");
-    std::thread::sleep(Duration::from_millis(500));
-    signal(&rx, "CONT");
-    let said = bench.check(&rx.wait_with_output().unwrap(), 3);
-
-    let (summary, received) = (bench.json("summary"), bench.read("lines"));
-    let count = |key: &str| summary[key].as_u64().unwrap();
-    assert!(said.contains("overruns") && count("lost_samples") >= 400_000, "{said}");
-    assert!(count("frames_missing") >= 40, "{said}");
-    assert!(received.ends_with(&lines.as_bytes()[lines.len() - 10_000..]), "{said}");
+    let bench = Bench::on(&HACKRF);
+    let mut tx = bench.otfs("tx --radio hackrf --freq 2.45G --profile narrow --rate 2M");
+    let tx = tx.stdin(File::open("/dev/zero").unwrap()).spawn().unwrap();
+    wait_until(|| bench.read("tx").iter().any(|&byte| byte != 0));
+    let said = bench.interrupt(tx, 3);
+    assert!(said.contains("cut off") && !said.contains("underruns"), "{said}");
+    let said = bench.run("rx tx --format cs8 --rate 2M --profile narrow --out zeros", 3);
+    assert!(said.contains("0 failed, 0 missing") && said.contains("cut off"), "{said}");
 }

@@ -1,8 +1,14 @@
-//! Radios, through the real libSoapySDR: the HackRF's own driver, and virtual radios for the rest.
+//! Radios, through the real libSoapySDR: three real drivers over stand-in boards, and virtual
+//! radios for the rest.
 
+mod any_radio;
+mod auto_gain;
 mod bench;
 mod duplex;
 mod frames;
 mod hackrf;
+mod lime;
+mod losses;
 mod receive;
 mod transmit;
+mod usrp;

@@ -1,4 +1,4 @@
-//! Receiving through the virtual radios, and finding them.
+//! Receiving through the virtual radios.
 
 use serde_json::json;
 
@@ -14,7 +14,6 @@ fn every_radio_brings_a_tone_to_its_place_without_its_dc() {
         let air = tone(TONE_HZ + offset_hz, rate_hz, (0.04 * rate_hz) as usize);
         let with_dc: Vec<_> = air.iter().map(|sample| sample + 0.2).collect();
         bench.write("rx", bytemuck::cast_slice(&with_dc));
-        let radio = radio.replace("SOCKET", "LNAW");
         let said = bench.run(&format!("{RECORD} --duration 0.03 {radio}"), 0);
         assert!(said.contains("0.00% clipped, 0 gaps"), "{said}");
         assert_eq!(bench.setting("rate"), rate_hz);
@@ -31,7 +30,7 @@ fn every_radio_brings_a_tone_to_its_place_without_its_dc() {
 
 #[test]
 fn an_overflow_is_marked_with_its_length_if_the_radio_keeps_time() {
-    let cases = ["b200", "limesdr --antenna LNAW", "bladerf", "rtlsdr"];
+    let cases = ["bladerf", "rtlsdr"];
     side_by_side(&cases, |radio| {
         let bench = Bench::virtual_radio();
         bench.run(
@@ -61,15 +60,14 @@ fn a_pluto_that_overflows_in_silence_is_caught_by_the_clock() {
     let stored = bench.read("air.sigmf-data").len();
     signal(&child, "CONT");
     wait_until(|| bench.read("air.sigmf-data").len() > stored + 500_000);
-    signal(&child, "INT");
-    bench.check(&child.wait_with_output().unwrap(), 3);
+    bench.interrupt(child, 3);
     assert!(bench.setting("rx_lost") > 0.0);
 }
 
 #[test]
 fn a_stalled_stream_is_reopened_and_the_gap_marked() {
     let bench = Bench::virtual_radio();
-    bench.write_impatient_config("usrp-b200");
+    bench.write_impatient_config("bladerf");
     let said =
         bench.run(&format!("{RECORD} --duration 0.05 --radio quick.toml --device stall=99000"), 3);
     assert!(said.contains("reopened") && said.contains("recorded 0.050 s"), "{said}");
@@ -79,7 +77,7 @@ fn a_stalled_stream_is_reopened_and_the_gap_marked() {
 
 #[test]
 fn unplugging_ends_with_a_message_and_keeps_what_was_recorded() {
-    side_by_side(&["usrp-b200", "plutosdr"], |radio| {
+    side_by_side(&["bladerf", "plutosdr"], |radio| {
         let bench = Bench::virtual_radio();
         bench.write_impatient_config(radio);
         let said = bench.run(&format!("{RECORD} --radio quick.toml --device unplug=99000"), 1);
@@ -87,17 +85,6 @@ fn unplugging_ends_with_a_message_and_keeps_what_was_recorded() {
         assert!(bench.cf32("air.sigmf-data").len() > 49_000);
         assert_eq!(bench.json("air.sigmf-meta")["global"]["core:datatype"], "cf32_le");
     });
-}
-
-#[test]
-fn devices_searches_the_network_only_when_asked() {
-    for (arguments, network) in [("devices", false), ("devices --network", true)] {
-        let bench = Bench::virtual_radio();
-        let listed = String::from_utf8(bench.otfs(arguments).output().unwrap().stdout).unwrap();
-        assert!(listed.contains("--radio usrp-b200 --device serial=v1"), "{listed}");
-        assert_eq!(listed.contains("--radio plutosdr"), network);
-        assert_eq!(bench.log().contains("network_discovery"), network);
-    }
 }
 
 #[test]

@@ -15,7 +15,7 @@ fn seconds_on_air(bench: &Bench) -> f64 {
 fn every_radio_sends_a_tone_whole_and_on_frequency() {
     side_by_side(&TRANSCEIVERS, |&(radio, rate_hz, offset_hz)| {
         let bench = Bench::virtual_radio();
-        let said = bench.run(&format!("{SEND} {}", radio.replace("SOCKET", "band2")), 0);
+        let said = bench.run(&format!("{SEND} {radio}"), 0);
         assert_eq!(bench.setting("rate"), rate_hz, "{said}");
         assert_near(bench.setting("tx_freq"), FREQUENCY_HZ - offset_hz, 10.0);
         assert!(bench.setting("tx_filter") > 2.688e6 + 2.0 * offset_hz);
@@ -31,12 +31,8 @@ fn full_scale_never_reaches_a_driver_that_wraps() {
 }
 
 #[test]
-fn a_coerced_rate_and_a_coarse_synthesiser_are_made_up_for() {
+fn a_coarse_synthesiser_is_made_up_for() {
     let bench = Bench::virtual_radio();
-    let said = bench.run(&format!("{SEND} --radio b200 --device master_clock_rate=50e6"), 0);
-    assert!(said.contains("runs at 7.142857 MS/s"), "{said}");
-    assert_near(seconds_on_air(&bench), 0.02, 2e-5);
-
     bench.run(&format!("{SEND} --radio bladerf1 --device model=bladerf1 --offset 1680300"), 0);
     assert_eq!(bench.setting("tx_freq"), 913_319_000.0);
     assert_near(seconds_on_air(&bench), 0.02, 2e-5);
@@ -64,7 +60,7 @@ fn a_write_that_a_pluto_fails_is_repeated_and_counted() {
 
 #[test]
 fn an_unplugged_transmitter_ends_with_a_message() {
-    side_by_side(&["usrp-b200", "plutosdr"], |radio| {
+    side_by_side(&["bladerf", "plutosdr"], |radio| {
         let bench = Bench::virtual_radio();
         bench.write_impatient_config(radio);
         let output =
@@ -80,11 +76,10 @@ fn nothing_is_sent_unless_the_settings_are_given_and_took_effect() {
     for (arguments, status, cause) in [
         ("--radio b200", 2, "--freq"),
         ("--freq 915M --radio b200 --gain 90", 2, "0 to 89.75"),
-        ("--freq 915M --radio limesdr", 2, "BAND1, BAND2"),
-        ("--freq 915M --radio limesdr --antenna none", 2, "no antenna"),
+        ("--freq 915M --radio bladerf --gain auto", 2, "only a receiver's gain"),
         ("--freq 915M --radio rtlsdr", 2, "cannot transmit"),
         ("--freq 915M --radio bladerf1", 1, "no gain txvga1"),
-        ("--freq 915M --radio b200 --device serial=7", 1, "no b200 was found"),
+        ("--freq 915M --radio bladerf --device serial=7", 1, "no bladerf was found"),
         ("--freq 915M --radio plutosdr --device deaf=freq", 1, "it is at 100 MHz"),
         ("--freq 915M --radio plutosdr --device deaf=rate", 1, "runs at 30.72 MS/s"),
     ] {

@@ -22,28 +22,44 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome> {
-    let text = match &arguments.config {
-        Some(name) => Radio::built_in_toml(name)?.into(),
-        None => Radio::find(arguments.network)?.iter().map(describe).collect::<String>(),
-    };
-    if text.is_empty() {
-        say("no radio was found; check the cable, and that its SoapySDR module is installed");
-        if !arguments.network {
-            say("a PlutoSDR is only looked for with --network");
-        }
+    if let Some(name) = &arguments.config {
+        return print(Radio::built_in_toml(name)?);
     }
-    Output::create(Path::new("-"))?.write(otfs::text::printable(&text).as_bytes())?;
+    let found = Radio::find(arguments.network)?;
+    let outcome = print(&found.iter().map(describe).collect::<String>());
+    if found.is_empty() {
+        say("no radio was found; check the cable, and that you may use its USB device");
+    }
+    Radio::obstacles(&found).iter().for_each(say);
+    if found.is_empty() && !arguments.network {
+        say("a PlutoSDR, a networked USRP and rarer drivers are only looked for with --network");
+    }
+    outcome
+}
+
+fn print(text: &str) -> Result<Outcome> {
+    Output::create(Path::new("-"))?.write(otfs::text::printable(text).as_bytes())?;
     Ok(Outcome::Complete)
 }
 
 fn describe(radio: &FoundRadio) -> String {
-    let device = radio.serial.iter().map(|serial| format!(" --device serial={serial}"));
-    let device: String = device.collect();
-    let names = radio.configurations();
-    let mut usage: String =
-        names.iter().map(|name| format!("  --radio {name}{device}\n")).collect();
-    if usage.is_empty() {
-        usage = format!("  needs a TOML file with device = \"driver={}\"\n", radio.driver);
-    }
-    format!("{}\n{usage}", radio.label)
+    let (selection, names) = (radio.selection(), radio.configurations());
+    let device =
+        if selection.is_empty() { selection } else { format!(" --device {}", quoted(&selection)) };
+    // Where several configurations might suit, the driver's name picks the right one on opening.
+    let config = match names[..] {
+        [name] => name.into(),
+        _ => quoted(&format!("driver={}", radio.driver)),
+    };
+    let sockets = match names[..] {
+        ["limesdr"] => "    with --antenna LNAH, LNAL or LNAW to receive, BAND1 or BAND2 to send\n",
+        _ => "",
+    };
+    format!("{}\n  --radio {config}{device}\n{sockets}", radio.label)
+}
+
+/// One word for a POSIX shell.
+fn quoted(word: &str) -> String {
+    let is_plain = word.chars().all(|it| it.is_ascii_alphanumeric() || "=,.:/_-+".contains(it));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

@@ -12,13 +12,14 @@ use crate::cli::units;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Radio")]
 pub struct RadioArgs {
-    /// hackrf, usrp-b200, limesdr, limesdr-mini, plutosdr, bladerf, bladerf1, rtlsdr or a TOML file
+    /// auto, hackrf, usrp-b200, usrp-network, limesdr, limesdr-mini, plutosdr, bladerf, bladerf1,
+    /// rtlsdr, any SoapySDR driver as in driver=airspy, or a TOML file
     #[arg(long, value_name = "CONFIG", requires = "freq")]
     radio: Option<PathBuf>,
     /// The signal's centre frequency, such as 2.45G
     #[arg(long, value_name = "HZ", value_parser = units::hertz)]
     pub freq: Option<f64>,
-    /// In decibels: a total, such as 30, or by stage, such as LNA=24,VGA=20
+    /// In decibels: a total, such as 30, or by stage, such as LNA=24,VGA=20; auto when receiving
     #[arg(long, value_name = "DB", requires = "radio", allow_hyphen_values = true)]
     gain: Option<Gain>,
     /// The driver's name of the socket in use
@@ -27,6 +28,9 @@ pub struct RadioArgs {
     /// SoapySDR arguments that pick one radio of several, such as serial=1234
     #[arg(long, value_name = "ARGS", requires = "radio")]
     device: Option<String>,
+    /// The radio's frequency reference, such as external or gpsdo; it must lock
+    #[arg(long, value_name = "NAME", requires = "radio")]
+    clock_source: Option<String>,
     /// How fast the radio's clock runs, in parts per million
     #[arg(long, value_parser = units::number, allow_hyphen_values = true)]
     ppm: Option<f64>,
@@ -40,6 +44,9 @@ impl RadioArgs {
         };
         let mut radio = Radio::load(config)?;
         radio.select(self.device.as_deref().unwrap_or_default())?;
+        if let Some(name) = &self.clock_source {
+            radio.set_clock_source(name)?;
+        }
         let mut tuning =
             Tuning::new(frequency_hz, profile.sample_rate_hz(), profile.bandwidth_hz());
         tuning.gain = self.gain.clone().unwrap_or_default();
@@ -58,5 +65,20 @@ impl RadioArgs {
 
     pub fn files(&self) -> Files {
         Files::default().may_read(self.radio.as_deref())
+    }
+}
+
+/// Stops UHD from writing `O`, `U` and its log straight to the terminal, unless the user has set
+/// these variables. Its warnings still come through SoapySDR.
+///
+/// # Safety
+/// No other thread may be running.
+#[allow(unsafe_code, reason = "UHD takes these settings only from the environment")]
+pub unsafe fn quieten_drivers() {
+    for (name, value) in [("UHD_LOG_FASTPATH_DISABLE", "1"), ("UHD_LOG_CONSOLE_LEVEL", "off")] {
+        if std::env::var_os(name).is_none() {
+            // SAFETY: by the caller's promise, no other thread can be reading the environment.
+            unsafe { std::env::set_var(name, value) };
+        }
     }
 }

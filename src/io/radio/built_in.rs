@@ -7,9 +7,10 @@ macro_rules! config {
 }
 
 /// The name, other names, and text.
-const CONFIGS: [(&str, &[&str], &str); 8] = [
+const CONFIGS: [(&str, &[&str], &str); 9] = [
     config!("hackrf", "hackrf-one"),
     config!("usrp-b200", "usrp-b210", "usrp", "b200", "b210"),
+    config!("usrp-network", "n200", "n210", "n300", "n310", "x300", "x310"),
     config!("limesdr", "limesdr-usb", "lime"),
     config!("limesdr-mini", "lime-mini"),
     config!("plutosdr", "pluto"),

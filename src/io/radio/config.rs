@@ -6,6 +6,9 @@ use super::gain::Stage;
 
 /// Bounds the zeros that end a transmission.
 const MAX_BUFFER_SAMPLES: usize = 1 << 26;
+const MAX_LEAD_IN_S: f64 = 1.0;
+/// The device arguments with which UHD reaches a radio without a broadcast.
+pub(super) const ADDRESS_KEYS: [&str; 4] = ["addr", "addr0", "mgmt_addr", "resource"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Direction {
@@ -17,10 +20,13 @@ pub(super) enum Direction {
 #[serde(deny_unknown_fields)]
 pub(super) struct Config {
     pub device: Arguments,
+    #[serde(default)]
+    pub needs_address: bool,
+    #[serde(default)]
+    pub ask_driver: bool,
     #[serde(default = "yes")]
     pub full_duplex: bool,
-    #[serde(default)]
-    pub format: StreamFormat,
+    pub format: Option<StreamFormat>,
     #[serde(default)]
     pub rates_hz: Vec<f64>,
     #[serde(default)]
@@ -29,6 +35,9 @@ pub(super) struct Config {
     pub tune_component: Option<Name>,
     #[serde(default)]
     pub ppm: f64,
+    pub clock_source: Option<Name>,
+    #[serde(default = "default_lock_s")]
+    pub lock_s: f64,
     #[serde(default = "default_stall_s")]
     pub stall_s: f64,
     pub rx: Option<Side>,
@@ -37,6 +46,10 @@ pub(super) struct Config {
 
 fn yes() -> bool {
     true
+}
+
+fn default_lock_s() -> f64 {
+    10.0
 }
 
 fn default_stall_s() -> f64 {
@@ -50,16 +63,26 @@ pub(super) struct Side {
     pub channel: usize,
     pub antenna: Option<String>,
     pub antenna_choices: Vec<String>,
+    pub antenna_bands: Vec<AntennaBand>,
     pub frequency_range_hz: Option<Interval>,
     pub filters_hz: Vec<f64>,
     pub filter_range_hz: Option<Interval>,
     pub gains: Vec<Stage>,
     pub stream_args: Arguments,
     pub losses: Losses,
-    buffer_samples: Option<usize>,
+    pub buffer_samples: Option<usize>,
     pub stale_block_lag: u16,
     pub acknowledges_bursts: bool,
     pub failed_write_count: Option<usize>,
+    pub lead_in_s: f64,
+}
+
+/// The antenna to use from a frequency upwards.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct AntennaBand {
+    pub name: String,
+    pub from_hz: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -67,6 +90,7 @@ pub(super) struct Side {
 pub(super) enum StreamFormat {
     #[default]
     Cf32,
+    Cs16,
     Cs8,
 }
 
@@ -91,14 +115,33 @@ impl Config {
         require(positive(&config.rates_hz), "rates_hz must be above 0")?;
         require(config.ppm.is_finite(), "ppm must be a finite number")?;
         require((0.1..=3600.0).contains(&config.stall_s), "stall_s must be from 0.1 to 3600")?;
+        require((0.0..=3600.0).contains(&config.lock_s), "lock_s must be from 0 to 3600")?;
+        require(config.rx.iter().all(|rx| rx.lead_in_s == 0.0), "lead_in_s belongs in [tx]")?;
         require(config.rx.is_some() || config.tx.is_some(), "it needs an [rx] or [tx] section")?;
         for side in config.rx.iter().chain(&config.tx) {
             require(positive(&side.filters_hz), "filters_hz must be above 0")?;
             let fits = side.buffer_samples() <= MAX_BUFFER_SAMPLES;
             require(fits, &format!("buffer_samples must be at most {MAX_BUFFER_SAMPLES}"))?;
-            side.gains.iter().try_for_each(|stage| stage.check(stage.db))?;
+            let brief = (0.0..=MAX_LEAD_IN_S).contains(&side.lead_in_s);
+            require(brief, &format!("lead_in_s must be from 0 to {MAX_LEAD_IN_S} seconds"))?;
+            let finite = side.antenna_bands.iter().all(|band| band.from_hz.is_finite());
+            require(finite, "from_hz must be a finite number")?;
+            for stage in &side.gains {
+                stage.check(stage.db)?;
+                stage.calibration_db.map_or(Ok(()), |db| stage.check(db))?;
+            }
         }
         Ok(config)
+    }
+
+    /// Leaves everything to the driver, which is yet to be named.
+    pub fn of_any_driver() -> Self {
+        toml::from_str("device = ''\nask_driver = true\n[rx]\n[tx]").expect("the keys are valid")
+    }
+
+    /// Whether the radio follows something other than its own crystal.
+    pub fn has_outside_reference(&self) -> bool {
+        self.clock_source.as_ref().is_some_and(|Name(name)| !name.eq_ignore_ascii_case("internal"))
     }
 }
 
@@ -174,6 +217,10 @@ impl Arguments {
         self.pairs().rfind(|(name, _)| *name == key).map(|(_, value)| value)
     }
 
+    pub fn has_address(&self) -> bool {
+        ADDRESS_KEYS.iter().any(|key| self.get(key).is_some())
+    }
+
     pub fn pairs(&self) -> impl DoubleEndedIterator<Item = (&str, &str)> {
         self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))
     }
@@ -198,6 +245,10 @@ mod tests {
             (format!("{device}pmm = 3\n[rx]"), "pmm"),
             (format!("{device}[rx]\nantena = 'A'"), "antena"),
             (format!("{device}frequency_range_hz = [2, 1]\n[rx]"), "lowest"),
+            (format!("{device}[tx]\nlead_in_s = 5"), "from 0 to 1 seconds"),
+            (format!("{device}[tx]\nlead_in_s = -0.001"), "from 0 to 1 seconds"),
+            (format!("{device}[rx]\nlead_in_s = 0.001"), "belongs in [tx]"),
+            (format!("{device}lock_s = nan\n[rx]"), "lock_s"),
             (format!("{device}rates_hz = [nan]\n[rx]"), "rates_hz"),
             (format!("{device}[tx]\ngains = [{{name='VGA', db=48, range=[0, 47]}}]"), "VGA"),
         ] {

@@ -3,9 +3,13 @@
 // Without the feature, configurations are still read and checked, but nothing acts on them.
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
+mod agc;
 mod built_in;
 mod config;
+mod found;
 mod gain;
+mod lead_in;
+mod obstacles;
 mod plan;
 #[cfg(feature = "soapy")]
 mod soapy;
@@ -16,7 +20,10 @@ mod soapy;
 use std::path::Path;
 
 use config::{Config, Direction};
+pub use found::FoundRadio;
+use found::LOCAL_QUERIES;
 pub use gain::Gain;
+use obstacles::Host;
 use plan::Plan;
 pub use plan::Tuning;
 
@@ -24,9 +31,6 @@ use super::{SampleSink, SampleSource};
 use crate::{Error, Result, text};
 
 const MAX_FILE_BYTES: u64 = 64 * 1024;
-/// The drivers that look for radios without sending anything to the network.
-const LOCAL_DRIVERS: [&str; 5] =
-    ["driver=hackrf", "driver=rtlsdr", "driver=bladerf", "driver=lime", "driver=uhd,type=b200"];
 
 /// A kind of radio, from its configuration. Opening one needs the Cargo feature `soapy`.
 ///
@@ -42,33 +46,33 @@ const LOCAL_DRIVERS: [&str; 5] =
 pub struct Radio {
     name: String,
     config: Config,
+    choice: Choice,
 }
 
-/// A radio that is attached.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct FoundRadio {
-    /// What its driver calls it.
-    pub label: String,
-    /// The name of its SoapySDR driver.
-    pub driver: String,
-    /// Its serial number, if it has one.
-    pub serial: Option<String>,
-}
-
-impl FoundRadio {
-    /// The built-in configurations for its driver.
-    pub fn configurations(&self) -> Vec<&'static str> {
-        let matches = |radio: Radio| radio.config.device.get("driver") == Some(&self.driver);
-        Radio::built_in_names().filter(|name| Radio::load(name).is_ok_and(matches)).collect()
-    }
+/// How the radio's model is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Choice {
+    Configured,
+    /// It is the first that a driver finds.
+    ByDriver,
+    /// It is the only one attached.
+    OnlyOne,
 }
 
 impl Radio {
     /// A built-in configuration by name, or a TOML file of at most 64 KiB.
+    ///
+    /// It also takes SoapySDR device arguments, such as `driver=airspy`, and `auto` for the only
+    /// radio attached. When such a radio is opened it gets the built-in configuration for its model
+    /// or, if there is none, what its driver lists.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
         let path = name_or_path.as_ref();
         let name = path.display().to_string();
+        if name.eq_ignore_ascii_case("auto") && !path.is_file() {
+            return Ok(Self::without_configuration(&name, Choice::OnlyOne));
+        } else if name.contains('=') && !name.ends_with(".toml") && !path.exists() {
+            return Self::of_driver(&name);
+        }
         let toml = match Self::built_in_toml(&name) {
             Ok(toml) => toml.into(),
             Err(unknown) if path.extension().is_none() && !path.exists() => return Err(unknown),
@@ -76,7 +80,20 @@ impl Radio {
         };
         let config =
             Config::parse(&toml).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
-        Ok(Self { name, config })
+        Ok(Self { name, config, choice: Choice::Configured })
+    }
+
+    fn of_driver(device_arguments: &str) -> Result<Self> {
+        let mut radio = Self::without_configuration("", Choice::ByDriver);
+        radio.select(device_arguments)?;
+        let driver = radio.config.device.get("driver").ok_or_else(|| {
+            Error::Setting(format!("{device_arguments:?} must name a driver, as in driver=airspy"))
+        })?;
+        Ok(Self { name: driver.into(), ..radio.clone() })
+    }
+
+    fn without_configuration(name: &str, choice: Choice) -> Self {
+        Self { name: name.into(), config: Config::of_any_driver(), choice }
     }
 
     /// The names of the built-in configurations.
@@ -88,14 +105,29 @@ impl Radio {
     pub fn built_in_toml(name: &str) -> Result<&'static str> {
         built_in::toml(name).ok_or_else(|| {
             let names = Self::built_in_names().collect::<Vec<_>>().join(", ");
-            Error::Setting(format!("unknown radio {name:?}; use {names} or a TOML file"))
+            Error::Setting(format!(
+                "unknown radio {name:?}; use {names}, auto, driver=NAME or a TOML file"
+            ))
         })
     }
 
     /// Lists attached radios. Only with `network` is every driver asked, which may broadcast.
     pub fn find(network: bool) -> Result<Vec<FoundRadio>> {
-        let queries: &[&str] = if network { &[""] } else { &LOCAL_DRIVERS };
+        let queries: &[&str] = if network { &[""] } else { &LOCAL_QUERIES };
         Ok(queries.iter().map(|query| soapy::find(query)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Given what [`Radio::find`] has found, says what keeps any radio from use, with the remedy:
+    /// a missing module, firmware image or permission.
+    pub fn obstacles(found: &[FoundRadio]) -> Vec<String> {
+        Host::new(soapy::drivers()).obstacles(None, found)
+    }
+
+    /// Chooses the frequency reference by the driver's name for it, such as `external` or `gpsdo`.
+    /// Opening the radio then fails unless it locks.
+    pub fn set_clock_source(&mut self, name: &str) -> Result<()> {
+        self.config.clock_source = Some(name.to_owned().try_into().map_err(Error::Setting)?);
+        Ok(())
     }
 
     /// Adds SoapySDR device arguments, such as `serial=1234`, to those of the configuration.

@@ -11,6 +11,8 @@ const FLAT_BAND: f64 = 0.8;
 const OFFSET_BANDWIDTHS: f64 = 0.625;
 /// The analogue filter leaves this much room for the far end's carrier offset.
 const FILTER_MARGIN: f64 = 1.05;
+/// A refusal lists at most this many of a radio's rates.
+const RATES_SHOWN: usize = 6;
 
 /// What to receive or transmit. What is `None` is chosen to suit the radio.
 #[derive(Clone, Debug)]
@@ -58,6 +60,7 @@ pub(super) struct Plan {
     pub direction: Direction,
     /// The configuration, with the user's antenna and gains.
     pub side: Side,
+    pub automatic_gain: bool,
     pub rate_hz: f64,
     pub centre_hz: f64,
     pub conversion: Conversion,
@@ -70,8 +73,12 @@ impl Plan {
             Direction::Transmit => config.tx.clone().ok_or("it cannot transmit: it has no [tx]"),
         };
         let mut side = side?;
+        let automatic_gain = tuning.gain.is_automatic();
+        if automatic_gain && direction == Direction::Transmit {
+            return Err("only a receiver's gain can be auto; give the transmitter's in dB".into());
+        }
         tuning.gain.apply(&mut side.gains)?;
-        side.antenna = tuning.antenna.clone().or(side.antenna);
+        side.antenna = choose_antenna(&side, tuning);
         if side.antenna.is_none() && !side.antenna_choices.is_empty() {
             let choices = side.antenna_choices.join(", ");
             return Err(format!("say which socket is wired with --antenna: one of {choices}"));
@@ -81,11 +88,12 @@ impl Plan {
         let mut conversion = Conversion::new(tuning.sample_rate_hz, tuning.bandwidth_hz);
         conversion.offset_hz = keep_in_range(offset_hz, tuning, range)?;
         conversion.frequency_hz = Some(tuning.frequency_hz);
-        conversion.ppm = tuning.ppm.unwrap_or(config.ppm);
+        let crystal_ppm = if config.has_outside_reference() { 0.0 } else { config.ppm };
+        conversion.ppm = tuning.ppm.unwrap_or(crystal_ppm);
         conversion.swap_iq = tuning.swap_iq;
         conversion.check(rate_hz).map_err(|error| error.to_string())?;
         let centre_hz = tuning.frequency_hz - conversion.offset_hz;
-        Ok(Self { direction, side, rate_hz, centre_hz, conversion })
+        Ok(Self { direction, side, automatic_gain, rate_hz, centre_hz, conversion })
     }
 
     /// The narrowest analogue filter that passes the signal, if the configuration lists any.
@@ -97,6 +105,14 @@ impl Plan {
         let passing = steps.clone().filter(|&hz| hz >= needed_hz).reduce(f64::min);
         passing.or(steps.reduce(f64::max)).or(continuous)
     }
+}
+
+/// The configuration's bands also replace a driver's own choice by frequency, which it calls `Auto`.
+fn choose_antenna(side: &Side, tuning: &Tuning) -> Option<String> {
+    let named = tuning.antenna.as_ref().or(side.antenna.as_ref());
+    let below = side.antenna_bands.iter().filter(|band| band.from_hz <= tuning.frequency_hz);
+    let band = below.max_by(|a, b| a.from_hz.total_cmp(&b.from_hz)).map(|band| &band.name);
+    named.filter(|name| !name.eq_ignore_ascii_case("auto")).or(band).or(named).cloned()
 }
 
 /// The lowest rate that holds the signal off centre, or else centred, and that offset.
@@ -116,11 +132,19 @@ fn choose_rate(config: &Config, tuning: &Tuning) -> Result<(f64, f64), String> {
     let highest = (rates.iter().copied().fold(f64::MIN, f64::max), fallback_hz);
     let (rate_hz, offset_hz) =
         lowest_for(preferred_hz).or(lowest_for(fallback_hz)).unwrap_or(highest);
-    let ranges = &config.rate_ranges_hz;
-    if ranges.is_empty() || ranges.iter().any(|range| range.contains(rate_hz)) {
+    let mut ranges = config.rate_ranges_hz.clone();
+    let miss_hz = |range: &Interval| (rate_hz - rate_hz.clamp(range.low, range.high)).abs();
+    // A rate such as 100 MHz / 13 is typed to the nearest hertz.
+    if ranges.is_empty() || ranges.iter().any(|range| miss_hz(range) < 1.0) {
         return Ok((rate_hz, offset_hz));
     }
-    let shown = |range: &Interval| format!("from {}S/s to {}S/s", si(range.low), si(range.high));
+    ranges.sort_by(|a, b| miss_hz(a).total_cmp(&miss_hz(b)));
+    ranges.truncate(RATES_SHOWN);
+    ranges.sort_by(|a, b| a.low.total_cmp(&b.low));
+    let shown = |&Interval { low, high }: &Interval| match low == high {
+        true => format!("{}S/s", si(low)),
+        false => format!("from {}S/s to {}S/s", si(low), si(high)),
+    };
     let ranges: Vec<String> = ranges.iter().map(shown).collect();
     Err(format!("the sample rate is {}S/s, but must be {}", si(rate_hz), ranges.join(" or ")))
 }
@@ -180,6 +204,26 @@ mod tests {
     }
 
     #[test]
+    fn a_minis_antenna_follows_the_frequency_unless_one_is_named() {
+        use Direction::*;
+        for (direction, frequency_hz, named, expected) in [
+            (Receive, 1.699e9, None, "LNAW"),
+            (Receive, 1.7e9, Some("Auto"), "LNAH"),
+            (Receive, 2.4e9, Some("LNAW"), "LNAW"),
+            (Transmit, 1.999e9, None, "BAND2"),
+            (Transmit, 2e9, None, "BAND1"),
+        ] {
+            let set = |it: &mut Tuning| {
+                (it.frequency_hz, it.antenna) = (frequency_hz, named.map(String::from))
+            };
+            assert_eq!(
+                plan("limesdr-mini", direction, set).unwrap().side.antenna.unwrap(),
+                expected
+            );
+        }
+    }
+
+    #[test]
     fn a_total_gain_is_met_within_a_step_and_leaves_the_amplifier_off() {
         for (direction, most) in [(Direction::Receive, 102), (Direction::Transmit, 47)] {
             for total in 0..=most {
@@ -198,7 +242,9 @@ mod tests {
     fn what_a_radio_cannot_do_is_refused_by_name() {
         use Direction::*;
         type Change = fn(&mut Tuning);
-        let cases: [(&str, Direction, Change, &str); 10] = [
+        let cases: [(&str, Direction, Change, &str); 12] = [
+            ("hackrf", Transmit, |it| it.gain = "auto".parse().unwrap(), "only a receiver's"),
+            ("b200", Receive, |it| it.gain = "auto,PGA=3".parse().unwrap(), "no gain that auto"),
             ("hackrf", Receive, |it| it.frequency_hz = 8e9, "8 GHz"),
             ("hackrf", Receive, |it| it.frequency_hz = f64::NAN, "frequency"),
             ("hackrf", Receive, |it| it.radio_rate_hz = Some(21e6), "to 20 MS/s"),

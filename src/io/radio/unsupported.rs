@@ -17,6 +17,10 @@ pub(super) fn find(_: &str) -> Result<Vec<FoundRadio>> {
     refuse()
 }
 
+pub(super) fn drivers() -> Vec<(String, Option<String>)> {
+    Vec::new()
+}
+
 pub(super) fn receive(_: &Radio, _: &Tuning) -> Result<Box<dyn SampleSource>> {
     refuse()
 }

@@ -20,7 +20,7 @@ class VirtualRadio : public SoapySDR::Device {
     const Model &model = bench.model;
     Port ports[2];
     double rate = 30.72e6;  // shared by both directions
-    bool agc = model.has(StartsWithAgc), streaming = false;
+    bool agc = model.has(StartsWithAgc);
 
     const Side &side(int direction) const { return direction == SOAPY_SDR_RX ? model.rx : model.tx; }
     static string key(int direction, const string &name) { return (direction == SOAPY_SDR_RX ? "rx_" : "tx_") + name; }
@@ -44,10 +44,7 @@ class VirtualRadio : public SoapySDR::Device {
 
     // Each driver has its own name for the size of its queue.
     size_t queueSize(int direction, const Kwargs &args) const {
-        const string frames = direction == SOAPY_SDR_RX ? "num_recv_frames" : "num_send_frames";
-        if (bench.args.count(frames)) return std::stoul(bench.args.at(frames)) * side(direction).mtu;
         if (args.count("buffers")) return std::stoul(args.at("buffers")) * side(direction).mtu;
-        if (args.count("bufferLength")) return std::stoul(args.at("bufferLength"));
         if (args.count("bufflen")) return 4 * std::stoul(args.at("bufflen"));
         return side(direction).queue;
     }
@@ -61,16 +58,18 @@ public:
     bool getFullDuplex(int, size_t) const override { return getNumChannels(SOAPY_SDR_TX); }
 
     void setSampleRate(int, size_t, double hz) override {
-        if (!accepts("rate", std::any_of(model.rates.begin(), model.rates.end(), [&](Span it) { return it.has(hz); })))
-            return;
-        if (model.has(ClockDividesRate) && bench.args.count("master_clock_rate")) {
-            const double clock = std::stod(bench.args.at("master_clock_rate"));
-            hz = clock / std::round(clock / hz);
-        }
+        const bool possible = std::any_of(model.rates.begin(), model.rates.end(), [&](Span it) { return it.has(hz); });
+        if (!possible && model.has(EchoesAnyRate)) bench.misuse("the radio has no such rate");
+        else if (!accepts("rate", possible)) return;
         bench.log("rate", rate = hz);
         for (Port &port : ports) port.filter = 0;
     }
     double getSampleRate(int, size_t) const override { return rate; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        SoapySDR::RangeList ranges;
+        for (Span span : model.rates) ranges.emplace_back(span.low, span.high);
+        return ranges;
+    }
 
     void setFrequency(int direction, size_t channel, double hz, const Kwargs &args) override {
         if (model.has(TuningSpoilsCorrection)) bench.misuse("tuning as a whole overwrites CORR");
@@ -91,9 +90,14 @@ public:
     void setBandwidth(int direction, size_t, double hz) override {
         if (accepts("filter", side(direction).filter.has(hz))) ports[direction].filter = hz;
     }
+    SoapySDR::RangeList getBandwidthRange(int direction, size_t) const override {
+        const Span span = side(direction).filter;
+        return SoapySDR::RangeList(span.high > 0, {span.low, span.high});
+    }
 
     std::vector<string> listAntennas(int direction, size_t) const override { return side(direction).antennas; }
     void setAntenna(int direction, size_t, const string &name) override { ports[direction].antenna = name; }
+    string getAntenna(int direction, size_t) const override { return ports[direction].antenna; }
 
     bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
     void setGainMode(int, size_t, bool automatic) override { agc = automatic; }
@@ -117,15 +121,23 @@ public:
         return {gainSpan(direction, name).low, gainSpan(direction, name).high};
     }
 
+    std::vector<string> getStreamFormats(int direction, size_t) const override {
+        if (model.has(OnlyTwelveBits)) return {SOAPY_SDR_CS16};
+        if (direction == SOAPY_SDR_RX) return {SOAPY_SDR_CS8, SOAPY_SDR_CF32};
+        return {SOAPY_SDR_CF32};
+    }
+    string getNativeStreamFormat(int, size_t, double &fullScale) const override {
+        return fullScale = TWELVE_BIT_SCALE, SOAPY_SDR_CS16;
+    }
+
     SoapySDR::Stream *setupStream(int direction, const string &format, const std::vector<size_t> &,
                                   const Kwargs &args) override {
         auto &stream = ports[direction].stream;
-        const bool eightBits = format == SOAPY_SDR_CS8 && direction == SOAPY_SDR_RX;
+        const std::vector<string> formats = getStreamFormats(direction, 0);
         if (bench.unplugged) throw std::runtime_error("no such device");
-        if (stream || (format != SOAPY_SDR_CF32 && !eightBits)) throw std::runtime_error("no such stream");
-        if (streaming && model.has(NeedsBothStreamsOpen)) bench.misuse("a stream is opened while another runs");
+        if (stream || !std::count(formats.begin(), formats.end(), format)) throw std::runtime_error("no such stream");
         const size_t queue = queueSize(direction, args);
-        if (direction == SOAPY_SDR_RX) stream = std::make_unique<RxStream>(bench, queue, eightBits);
+        if (direction == SOAPY_SDR_RX) stream = std::make_unique<RxStream>(bench, queue, format);
         else stream = std::make_unique<TxStream>(bench, queue);
         bench.log(key(direction, "open"), queue);
         return reinterpret_cast<SoapySDR::Stream *>(stream.get());
@@ -138,12 +150,10 @@ public:
         if (ports[direction].antenna == "NONE") bench.misuse("no antenna is chosen");
         bench.log(key(direction, "filter"), ports[direction].filter);
         own(stream)->start(rate);
-        streaming = true;
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
         own(stream)->stop();
-        streaming = false;
         return 0;
     }
     int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs,
@@ -153,6 +163,12 @@ public:
     int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long,
                     long timeoutUs) override {
         auto *samples = static_cast<const Sample *>(buffers[0]);
+        std::vector<Sample> converted;
+        if (model.has(OnlyTwelveBits)) {
+            auto *values = static_cast<const int16_t *>(buffers[0]);
+            for (size_t i = 0; i < count; i++) converted.push_back(Sample(values[2 * i], values[2 * i + 1]) / float(TWELVE_BIT_SCALE));
+            samples = converted.data();
+        }
         return static_cast<TxStream *>(own(stream))->write(samples, count, flags, timeoutUs);
     }
     int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &, long timeoutUs) override {
@@ -160,7 +176,7 @@ public:
     }
 };
 
-static const char *const DRIVERS[] = {"virtual", "uhd", "lime", "plutosdr", "bladerf", "rtlsdr"};
+static const char *const DRIVERS[] = {"virtual", "airspy", "unusual", "plutosdr", "bladerf", "rtlsdr"};
 
 static const Model &modelOf(const string &driver, const Kwargs &args) {
     const Model *chosen = nullptr;
@@ -174,8 +190,7 @@ static SoapySDR::KwargsList find(const Kwargs &args) {
     const string driver = DRIVERS[index], serial = "v" + std::to_string(index);
     const Model &model = modelOf(driver, args);
     // Only a note in the log: nothing here touches the network.
-    if (driver == "plutosdr" || (driver == "uhd" && !args.count("type")))
-        appendToLog(args, "network_discovery", driver);
+    if (driver == "plutosdr") appendToLog(args, "network_discovery", driver);
     if (args.count("serial") && args.at("serial") != serial) return {};
     return {{{"label", "Virtual " + model.name}, {"serial", serial}}};
 }

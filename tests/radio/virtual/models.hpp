@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+constexpr int TWELVE_BIT_SCALE = 2048;
+
 struct Span {
     double low, high;
     bool has(double value) const { return value >= low && value <= high; }
@@ -33,11 +35,11 @@ enum Habit : unsigned {
     Wraps = 1 << 6,             // beyond full scale
     HoldsPartPacket = 1 << 7,   // until the burst is ended
     StartsWithAgc = 1 << 8,
-    ClockDividesRate = 1 << 9,  // with master_clock_rate=
+    EchoesAnyRate = 1 << 9,     // even one that the radio lacks
     IgnoresBadSettings = 1 << 10,
     FailsAsTimeoutOrThree = 1 << 11,
     TuningSpoilsCorrection = 1 << 12,
-    NeedsBothStreamsOpen = 1 << 13,
+    OnlyTwelveBits = 1 << 13,   // as CS16, with no CF32
     ShortCalls = 1 << 14,       // and spurious time-outs
 };
 
@@ -51,9 +53,6 @@ struct Model {
     bool has(Habit habit) const { return habits & habit; }
 };
 
-const std::vector<GainStage> LIME_RX_GAINS = {{"TIA", {0, 12}}, {"LNA", {0, 30}}, {"PGA", {-12, 19}}};
-const std::vector<GainStage> LIME_TX_GAINS = {{"PAD", {0, 52}}, {"IAMP", {-12, 12}}};
-const unsigned LIME = Timestamps | ReportsUnderflow | Wraps | HoldsPartPacket | NeedsBothStreamsOpen | ShortCalls;
 const unsigned BLADERF = Timestamps | ReportsOverflow | AcknowledgesBursts | Wraps | HoldsPartPacket |
                          StartsWithAgc | ShortCalls;
 
@@ -63,18 +62,6 @@ const std::vector<Model> MODELS = {
      {{"RX"}, "RX", {}, {0, 0}, {0, 1e9}, 4096, 1 << 20},
      {{"TX"}, "TX", {}, {0, 0}, {0, 1e9}, 512, 1 << 16},
      Timestamps | ReportsOverflow | ReportsUnderflow | AcknowledgesBursts},
-    {"usrp-b200", "uhd", {{31250, 61.44e6}}, {50e6, 6e9}, 2.4,
-     {{"TX/RX", "RX2"}, "RX2", {{"PGA", {0, 76}}}, {0, 76}, {0.2e6, 56e6}, 2040, 16 * 2040},
-     {{"TX/RX"}, "TX/RX", {{"PGA", {0, 89.75}}}, {0, 89.75}, {0.2e6, 56e6}, 2040, 16 * 2040},
-     Timestamps | ReportsOverflow | ReportsUnderflow | AcknowledgesBursts | ClockDividesRate | ShortCalls},
-    {"limesdr", "lime", {{0.1e6, 61.44e6}}, {0, 3.8e9}, 7,
-     {{"NONE", "LNAH", "LNAL", "LNAW", "LB1", "LB2"}, "NONE", LIME_RX_GAINS, {-12, 61}, {1.4e6, 130e6}, 4080, 1 << 22},
-     {{"NONE", "BAND1", "BAND2"}, "NONE", LIME_TX_GAINS, {-12, 64}, {5e6, 130e6}, 4080, 1 << 22},
-     LIME},
-    {"limesdr-mini", "lime", {{0.1e6, 30.72e6}}, {0, 3.8e9}, 7,
-     {{"NONE", "LNAH", "LNAL_NC", "LNAW", "Auto"}, "Auto", LIME_RX_GAINS, {-12, 61}, {1.4e6, 130e6}, 4080, 1 << 22},
-     {{"NONE", "BAND1", "BAND2", "Auto"}, "Auto", LIME_TX_GAINS, {-12, 64}, {5e6, 130e6}, 4080, 1 << 22},
-     LIME},
     {"plutosdr", "plutosdr", {{2.083e6, 61.44e6}}, {70e6, 6e9}, 2,
      {{"A_BALANCED"}, "A_BALANCED", {{"PGA", {0, 73}}}, {0, 73}, {0.2e6, 10e6}, 65536, 4 * 65536},
      {{"A"}, "A", {{"PGA", {0, 89}}}, {0, 89}, {0.2e6, 10e6}, 4096, 4 * 4096},
@@ -91,4 +78,13 @@ const std::vector<Model> MODELS = {
      {{"RX"}, "RX", {{"TUNER", {0, 49.6}}}, {0, 49.6}, {0, 8e6}, 131072, 15 * 131072},
      {},
      DoubleSpeedTime | ReportsOverflow | TuningSpoilsCorrection | ShortCalls},
+    {"airspy", "airspy", {{10e6, 10e6}, {2.5e6, 2.5e6}}, {24e6, 1.8e9}, 1,
+     {{"RX"}, "RX", {{"LNA", {0, 15}}, {"MIX", {0, 15}}, {"VGA", {0, 15}}}, {0, 45}, {0, 0}, 65536, 8 * 65536},
+     {},
+     ReportsOverflow | EchoesAnyRate},
+    // No real radio: what else a driver's lists may hold.
+    {"unusual", "unusual", {{1e6, 8e6}}, {915e6, 928e6}, 1,
+     {{"NONE", "A", "B"}, "NONE", {{"RF", {-10, 30}}}, {-10, 30}, {1e6, 8e6}, 1000, 1 << 20},
+     {{"NONE", "OUT"}, "NONE", {{"PA", {-30, 10}}}, {-30, 10}, {1e6, 8e6}, 1000, 1 << 16},
+     OnlyTwelveBits | NoStatus},
 };

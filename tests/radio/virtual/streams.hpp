@@ -3,6 +3,7 @@
 
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
+#include <SoapySDR/Formats.h>
 
 #include <algorithm>
 #include <condition_variable>
@@ -49,7 +50,7 @@ private:
 
 class RxStream : public VirtualStream {
     static constexpr size_t FORCED_LOSS = 50000;
-    const bool eightBits;
+    const std::string format;
     std::vector<Sample> block;
     double started = 0;
     uint64_t passed = 0;  // samples that reached the antenna
@@ -61,8 +62,8 @@ class RxStream : public VirtualStream {
     }
 
 public:
-    RxStream(Bench &bench, size_t queue, bool eightBits)
-        : VirtualStream(bench, bench.model.rx.mtu, queue), eightBits(eightBits), block(mtu) {}
+    RxStream(Bench &bench, size_t queue, std::string format)
+        : VirtualStream(bench, bench.model.rx.mtu, queue), format(format), block(mtu) {}
 
     void start(double newRate) override { rate = newRate, started = now(), passed = 0; }
 
@@ -90,9 +91,11 @@ public:
         if (early > 1e-3) usleep(early * 1e6);
 
         const float *values = reinterpret_cast<const float *>(block.data());
+        const bool eightBits = format == SOAPY_SDR_CS8, twelveBits = format == SOAPY_SDR_CS16;
         for (size_t i = 0; i < 2 * count; i++) {
             const float value = std::clamp(values[i], -1.0f, 1.0f);
             if (eightBits) static_cast<int8_t *>(output)[i] = std::lrint(value * 127);
+            else if (twelveBits) static_cast<int16_t *>(output)[i] = std::lrint(value * (TWELVE_BIT_SCALE - 1));
             else static_cast<float *>(output)[i] = value;
         }
         return count;
@@ -144,7 +147,7 @@ class TxStream : public VirtualStream {
             const size_t due = (now() - sentUntil) * rate;
             sentUntil += due / rate;
             take(due, samples);
-            bench.txAntenna.radiate(samples, running);
+            bench.txAntenna.write(samples.data(), samples.size() * sizeof(Sample), running);
         }
     }
 

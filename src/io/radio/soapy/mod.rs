@@ -1,34 +1,34 @@
 //! Opens radios through libSoapySDR.
 
+mod description;
+mod discovery;
 mod hackrf;
 mod port;
 mod receiver;
+mod reference;
 mod stale;
 mod transmitter;
 mod watchdog;
 
+pub(super) use discovery::{drivers, find};
 use port::Port;
 use receiver::Receiver;
-use soapysdr::{Args, Device};
 use transmitter::Transmitter;
 
 use super::config::Direction;
+use super::lead_in::LeadIn;
 use super::plan::Plan;
-use super::{FoundRadio, Radio, Tuning};
+use super::{Radio, Tuning};
 use crate::io::{Downconverter, SampleSink, SampleSource, Upconverter};
 use crate::{Error, Result};
 
-pub(super) fn find(query: &str) -> Result<Vec<FoundRadio>> {
-    enumerate(query.into())
-}
-
 pub(super) fn receive(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn SampleSource>> {
-    let [port] = set_up(radio, [radio.plan(Direction::Receive, tuning)?])?;
+    let [port] = set_up(radio, [(Direction::Receive, tuning)])?;
     start_receiver(Receiver::open(port)?)
 }
 
 pub(super) fn receive_native(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn SampleSource>> {
-    let [port] = set_up(radio, [radio.plan(Direction::Receive, tuning)?])?;
+    let [port] = set_up(radio, [(Direction::Receive, tuning)])?;
     let mut receiver = Receiver::open(port)?;
     receiver.state_true_clock();
     receiver.start()?;
@@ -36,7 +36,7 @@ pub(super) fn receive_native(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn S
 }
 
 pub(super) fn transmit(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn SampleSink>> {
-    let [port] = set_up(radio, [radio.plan(Direction::Transmit, tuning)?])?;
+    let [port] = set_up(radio, [(Direction::Transmit, tuning)])?;
     start_transmitter(Transmitter::open(port)?)
 }
 
@@ -45,16 +45,7 @@ pub(super) fn duplex(
     receive: &Tuning,
     transmit: &Tuning,
 ) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
-    // Both directions share a clock, so they get one rate.
-    let rate_hz = f64::max(
-        radio.plan(Direction::Receive, receive)?.rate_hz,
-        radio.plan(Direction::Transmit, transmit)?.rate_hz,
-    );
-    let plan = |direction, tuning: &Tuning| {
-        radio.plan(direction, &Tuning { radio_rate_hz: Some(rate_hz), ..tuning.clone() })
-    };
-    let plans = [plan(Direction::Receive, receive)?, plan(Direction::Transmit, transmit)?];
-    let [rx, tx] = set_up(radio, plans)?;
+    let [rx, tx] = set_up(radio, [(Direction::Receive, receive), (Direction::Transmit, transmit)])?;
     rx.require_full_duplex()?;
     // A LimeSDR needs both streams open before either starts.
     let (receiver, transmitter) = (Receiver::open(rx)?, Transmitter::open(tx)?);
@@ -70,49 +61,63 @@ fn start_receiver(mut receiver: Receiver) -> Result<Box<dyn SampleSource>> {
 
 fn start_transmitter(mut transmitter: Transmitter) -> Result<Box<dyn SampleSink>> {
     let Plan { rate_hz, conversion, .. } = *transmitter.plan();
+    let lead_in_s = transmitter.plan().side.lead_in_s;
     transmitter.start()?;
-    Ok(Box::new(Upconverter::new(Box::new(transmitter), rate_hz, &conversion)?))
+    let sink = Box::new(Upconverter::new(Box::new(transmitter), rate_hz, &conversion)?);
+    Ok(if lead_in_s > 0.0 { Box::new(LeadIn::new(sink, lead_in_s, &conversion)) } else { sink })
 }
 
-/// Every rate comes first, since a change of rate resets the filters of both directions.
-fn set_up<const N: usize>(radio: &Radio, plans: [Plan; N]) -> Result<[Port; N]> {
-    let device = open(radio)?;
-    let mut ports = plans.map(|plan| Port::new(radio, device.clone(), plan));
+/// Opens the radio, and sets each direction up.
+fn set_up<const N: usize>(radio: &Radio, wanted: [(Direction, &Tuning); N]) -> Result<[Port; N]> {
+    let mut radio = discovery::identify(radio)?;
+    if N > 1 {
+        radio.require_full_duplex()?;
+    }
+    if radio.config.needs_address && !radio.config.device.has_address() {
+        return Err(Error::Setting(format!(
+            "{} needs the radio's address, as in --device addr=192.168.10.2; \
+             `otfs devices --network` looks for it",
+            radio.name
+        )));
+    } else if !radio.config.ask_driver {
+        // What the configuration alone refuses never reaches the driver.
+        plans(&radio, wanted)?;
+    }
+    let device = discovery::open(&radio)?;
+    if radio.config.ask_driver {
+        for (direction, tuning) in wanted {
+            description::complete(&mut radio.config, &device, direction, tuning.sample_rate_hz)
+                .map_err(|cause| Error::Setting(format!("{}: {cause}", radio.name)))?;
+        }
+    }
+    let plans = plans(&radio, wanted)?;
+    reference::select(&radio, &device)?;
+    let mut ports = std::array::from_fn(|n| Port::new(&radio, device.clone(), plans[n].clone()));
+    // Every rate comes first, since a change of rate resets the filters of both directions.
     ports.iter().try_for_each(Port::set_rate)?;
     ports.iter_mut().try_for_each(Port::configure)?;
     Ok(ports)
 }
 
-fn open(radio: &Radio) -> Result<Device> {
-    let (name, arguments) = (&radio.name, &radio.config.device);
-    match &enumerate(arguments.pairs().collect())?[..] {
-        [] => {
-            let driver = arguments.get("driver").unwrap_or_default();
-            return Err(Error::Radio(format!(
-                "no {name} was found; check the cable, that no other program is using it, and \
-                 that SoapySDR's {driver} module is installed (`otfs devices` lists radios)"
-            )));
-        }
-        [_] => {}
-        [first, ..] => {
-            tracing::warn!("several radios match, so {} is used; see --device", first.label)
-        }
+/// Both directions share a clock, so they get one rate.
+fn plans<const N: usize>(radio: &Radio, wanted: [(Direction, &Tuning); N]) -> Result<Vec<Plan>> {
+    let mut rate_hz = 0f64;
+    for (direction, tuning) in wanted {
+        rate_hz = rate_hz.max(radio.plan(direction, tuning)?.rate_hz);
     }
-    Device::new(arguments.pairs().collect::<Args>())
-        .map_err(|error| Error::Radio(format!("cannot open {name}: {}", cause(&error))))
+    let at_that_rate = |(direction, tuning): (Direction, &Tuning)| {
+        radio.plan(direction, &Tuning { radio_rate_hz: Some(rate_hz), ..tuning.clone() })
+    };
+    wanted.into_iter().map(at_that_rate).collect()
 }
 
-fn enumerate(query: Args) -> Result<Vec<FoundRadio>> {
-    // Drivers would otherwise print to the terminal.
-    soapysdr::configure_logging();
-    let found = soapysdr::enumerate(query)
-        .map_err(|error| Error::Radio(format!("cannot list radios: {}", cause(&error))))?;
-    let describe = |args: &Args| {
-        let driver = args.get("driver").unwrap_or_default();
-        let label = args.get("label").unwrap_or(driver).into();
-        FoundRadio { label, driver: driver.into(), serial: args.get("serial").map(Into::into) }
-    };
-    Ok(found.iter().map(describe).collect())
+impl From<Direction> for soapysdr::Direction {
+    fn from(direction: Direction) -> Self {
+        match direction {
+            Direction::Receive => Self::Rx,
+            Direction::Transmit => Self::Tx,
+        }
+    }
 }
 
 /// Errors of streams usually have only a code, and those of settings only a message.

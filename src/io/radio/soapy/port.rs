@@ -7,7 +7,7 @@ use soapysdr::{Args, Device};
 
 use crate::io::radio::Radio;
 use crate::io::radio::config::{Direction, Name, StreamFormat};
-use crate::io::radio::gain::Stage;
+use crate::io::radio::gain::{self, Stage};
 use crate::io::radio::plan::Plan;
 use crate::text::si;
 use crate::{Error, Result};
@@ -41,16 +41,13 @@ impl Port {
     pub fn new(radio: &Radio, device: Device, plan: Plan) -> Self {
         Self {
             device,
-            format: radio.config.format,
+            format: radio.config.format.unwrap_or_default(),
             is_hackrf: radio.config.device.get("driver") == Some("hackrf"),
             stall: Duration::from_secs_f64(radio.config.stall_s),
             notes: Vec::new(),
             name: radio.name.clone(),
             tune_component: radio.config.tune_component.clone(),
-            direction: match plan.direction {
-                Direction::Receive => soapysdr::Direction::Rx,
-                Direction::Transmit => soapysdr::Direction::Tx,
-            },
+            direction: plan.direction.into(),
             channel: plan.side.channel,
             plan,
         }
@@ -71,6 +68,14 @@ impl Port {
 
     pub fn check_mtu(&self, mtu: std::result::Result<usize, soapysdr::Error>) -> Result<usize> {
         Ok(mtu.map_err(self.cannot("read the block size"))?.clamp(1, MAX_MTU))
+    }
+
+    /// The count that stands for 1 in CS16. Some drivers pass on their converter's 12 bits unshifted.
+    pub fn cs16_full_scale(&self) -> f32 {
+        match self.device.native_stream_format(self.direction, self.channel) {
+            Ok((soapysdr::Format::CS16, scale @ 128.0..=32768.0)) => scale as f32,
+            _ => 32768.0,
+        }
     }
 
     pub fn require_full_duplex(&self) -> Result<()> {
@@ -102,7 +107,7 @@ impl Port {
         if self.plan.direction == Direction::Receive {
             self.set_receiver_modes().map_err(self.cannot("turn off automatic gain"))?;
         }
-        self.plan.side.gains.iter().try_for_each(|stage| self.check_gain(stage))?;
+        self.stages().try_for_each(|stage| self.check_gain(stage))?;
         self.set_gains()?;
         self.describe();
         Ok(())
@@ -110,12 +115,33 @@ impl Port {
 
     /// Needed again after each activation, since a HackRF's amplifier only follows while streaming.
     pub fn set_gains(&self) -> Result<()> {
+        self.stages().try_for_each(|stage| self.set_gain(stage, stage.db))
+    }
+
+    /// Needed before each activation, during which a LimeSDR calibrates itself.
+    pub fn set_calibration_gains(&self) -> Result<()> {
+        self.stages().try_for_each(|stage| match stage.calibration_db {
+            Some(db) if db > stage.db => self.set_gain(stage, db),
+            _ => Ok(()),
+        })
+    }
+
+    pub fn set_total_gain(&mut self, db: f64) -> Result<()> {
+        gain::share(db, &mut self.plan.side.gains).map_err(|cause| self.fault(cause))?;
+        self.set_gains()
+    }
+
+    fn stages(&self) -> impl Iterator<Item = &Stage> {
+        self.plan.side.gains.iter().filter(|stage| !stage.is_left_to_driver)
+    }
+
+    fn set_gain(&self, stage: &Stage, db: f64) -> Result<()> {
         let (device, direction, channel) = (&self.device, self.direction, self.channel);
-        let set = |stage: &Stage| match stage.element() {
-            Some(name) => device.set_gain_element(direction, channel, name, stage.db),
-            None => device.set_gain(direction, channel, stage.db),
+        let set = match stage.element() {
+            Some(name) => device.set_gain_element(direction, channel, name, db),
+            None => device.set_gain(direction, channel, db),
         };
-        self.plan.side.gains.iter().try_for_each(set).map_err(self.cannot("set the gain"))
+        set.map_err(self.cannot("set the gain"))
     }
 
     fn adopt_rate(&mut self) -> Result<()> {
@@ -214,16 +240,25 @@ impl Port {
         let (device, direction, channel) = (&self.device, self.direction, self.channel);
         let (rate, centre) = (si(self.plan.rate_hz), si(self.plan.centre_hz));
         let mut summary = format!("{} runs at {rate}S/s, tuned to {centre}Hz", self.name);
-        for stage in &self.plan.side.gains {
+        // A stage that is named on top of the driver's own total changes that total.
+        let by_element = self.stages().any(|stage| stage.element().is_some());
+        for stage in self.stages() {
             let (name, db) = (stage.name(), stage.db);
             summary += &format!(", {name} {db} dB");
             let actual = match stage.element() {
                 Some(name) => device.gain_element(direction, channel, name),
+                None if by_element => continue,
                 None => device.gain(direction, channel),
             };
             if let Some(actual) = actual.ok().filter(|it| (it - db).abs() > GAIN_TOLERANCE_DB) {
                 tracing::warn!("the gain {name} was set to {db} dB, but reads {actual} dB");
             }
+        }
+        if self.plan.automatic_gain {
+            summary += " at first, then automatic";
+        }
+        if self.plan.side.lead_in_s > 0.0 {
+            summary += &format!(", with a lead-in of {}s", si(self.plan.side.lead_in_s));
         }
         self.notes.push(summary);
     }

@@ -11,6 +11,7 @@ use super::stale::StaleBlocks;
 use super::watchdog::{TIMEOUT_US, Watchdog};
 use crate::Result;
 use crate::io::encoding::{Encoding, Number};
+use crate::io::radio::agc::Agc;
 use crate::io::radio::config::{Losses, StreamFormat};
 use crate::io::radio::plan::Plan;
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
@@ -28,6 +29,9 @@ pub(super) struct Receiver {
     levels: Levels,
     watchdog: Watchdog,
     stale: StaleBlocks,
+    agc: Option<Agc>,
+    /// The last read did not wait, and found the driver's queue empty.
+    caught_up: bool,
     /// One MTU. A HackRF's driver mixes up blocks that are read in parts.
     block: Vec<Complex32>,
     undelivered: std::ops::Range<usize>,
@@ -41,6 +45,8 @@ pub(super) struct Receiver {
 
 enum Stream {
     Cf32(RxStream<Complex32>),
+    /// With its full scale.
+    Cs16(RxStream<Complex<i16>>, Vec<Complex<i16>>, f32),
     Cs8(RxStream<Complex<i8>>, Vec<u8>),
     HackRf(RingStream, Vec<u8>),
 }
@@ -54,6 +60,8 @@ impl Receiver {
         let mut receiver = Self {
             stream: None,
             stale: StaleBlocks::new(port.plan.side.stale_block_lag.into()),
+            agc: None,
+            caught_up: false,
             port,
             info,
             levels: Levels::default(),
@@ -65,6 +73,8 @@ impl Receiver {
             backlog: None,
         };
         receiver.open_stream()?;
+        let (port, mtu) = (&receiver.port, receiver.block.len());
+        receiver.agc = port.plan.automatic_gain.then(|| Agc::new(&port.plan, port.format, mtu));
         Ok(receiver)
     }
 
@@ -80,7 +90,9 @@ impl Receiver {
     }
 
     pub fn start(&mut self) -> Result<()> {
+        self.port.set_calibration_gains()?;
         let activated = match &mut self.stream {
+            Some(Stream::Cs16(stream, ..)) => stream.activate(None),
             Some(Stream::Cf32(stream)) => stream.activate(None),
             Some(Stream::Cs8(stream, _)) => stream.activate(None),
             Some(Stream::HackRf(stream, _)) => stream.activate(),
@@ -91,7 +103,8 @@ impl Receiver {
     }
 
     fn open_stream(&mut self) -> Result<()> {
-        self.stream = None;
+        // The new stream's blocks may be shorter.
+        (self.stream, self.undelivered) = (None, 0..0);
         let port = &self.port;
         let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
         let ring = port.is_hackrf.then(|| RingStream::open(&port.device, &arguments)).flatten();
@@ -104,6 +117,8 @@ impl Receiver {
             (Some(mut ring), _) => Ok((Ok(ring.mtu()), Stream::HackRf(ring, Vec::new()))),
             (None, StreamFormat::Cf32) => (port.device.rx_stream_args(&channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cf32(stream))),
+            (None, StreamFormat::Cs16) => (port.device.rx_stream_args(&channels, arguments))
+                .map(|it| (it.mtu(), Stream::Cs16(it, Vec::new(), port.cs16_full_scale()))),
             (None, StreamFormat::Cs8) => (port.device.rx_stream_args(&channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cs8(stream, Vec::new()))),
         };
@@ -115,7 +130,10 @@ impl Receiver {
 
     /// Reads a block, and returns the gap before it if there is one.
     fn fetch(&mut self) -> Result<Option<Reading>> {
-        match self.stream.as_mut().map(|stream| stream.read(&mut self.block)) {
+        let probing = !std::mem::take(&mut self.caught_up)
+            && self.agc.as_ref().is_some_and(Agc::awaits_empty_queue);
+        let timeout_us = if probing { 0 } else { TIMEOUT_US };
+        match self.stream.as_mut().map(|stream| stream.read(&mut self.block, timeout_us)) {
             Some(Ok((count @ 1.., time_ns))) => {
                 self.watchdog.progress();
                 if self.stale.is_stale(&self.block[..count]) {
@@ -124,7 +142,18 @@ impl Receiver {
                 self.undelivered = 0..count;
                 let gap = self.gap_before(count, time_ns).filter(|_| self.levels.samples > 0);
                 self.levels.measure(&mut self.block[..count], CLIPPED);
+                if let Some(db) = self.agc.as_mut().and_then(|it| it.measure(&self.block[..count]))
+                {
+                    self.port.set_total_gain(db)?;
+                }
                 return Ok(gap);
+            }
+            Some(Ok((0, _)) | Err(ErrorCode::Timeout)) if probing => {
+                match self.agc.as_mut().and_then(Agc::queue_is_empty) {
+                    Some(db) => self.port.set_total_gain(db)?,
+                    None => self.caught_up = true,
+                }
+                return Ok(None);
             }
             Some(Err(ErrorCode::Overflow | ErrorCode::Corruption)) => self.interrupted = true,
             _ => {}
@@ -174,12 +203,24 @@ impl Receiver {
 
 impl Stream {
     /// One call to the driver. Returns how many samples came, and their time.
-    fn read(&mut self, block: &mut [Complex32]) -> std::result::Result<(usize, i64), ErrorCode> {
+    fn read(
+        &mut self,
+        block: &mut [Complex32],
+        timeout_us: i64,
+    ) -> std::result::Result<(usize, i64), ErrorCode> {
         let (read, time_ns) = match self {
-            Self::Cf32(stream) => (stream.read(&mut [block], TIMEOUT_US), stream.time_ns()),
+            Self::Cf32(stream) => (stream.read(&mut [block], timeout_us), stream.time_ns()),
+            Self::Cs16(stream, counts, full_scale) => {
+                counts.resize(block.len(), Complex::ZERO);
+                let read = stream.read(&mut [counts], timeout_us);
+                for (sample, count) in block.iter_mut().zip(counts) {
+                    *sample = Complex32::new(count.re.into(), count.im.into()) / *full_scale;
+                }
+                (read, stream.time_ns())
+            }
             Self::Cs8(stream, bytes) => {
                 bytes.resize(2 * block.len(), 0);
-                let read = stream.read(&mut [bytemuck::cast_slice_mut(bytes)], TIMEOUT_US);
+                let read = stream.read(&mut [bytemuck::cast_slice_mut(bytes)], timeout_us);
                 if read.is_ok() {
                     Encoding::from(Number::I8).decode(bytes, block);
                 }
@@ -187,7 +228,7 @@ impl Stream {
             }
             Self::HackRf(stream, bytes) => {
                 bytes.resize(2 * block.len(), 0);
-                let count = stream.read(bytes)?;
+                let count = stream.read(bytes, timeout_us)?;
                 Encoding::from(Number::I8).decode(bytes, block);
                 (Ok(count), 0)
             }

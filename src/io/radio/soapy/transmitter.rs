@@ -23,6 +23,8 @@ const RESERVE_S: f64 = 0.05;
 const SLOW_CLOCK: f64 = 1.0 + 200e-6;
 /// No driver queues more, so a longer estimate is only the two clocks drifting apart.
 const LONGEST_QUEUE: Duration = Duration::from_secs(2);
+/// Events are read after this much air time, because in UHD each read sleeps for about 0.1 ms.
+const EVENT_INTERVAL_S: f64 = 0.01;
 /// Bounds the reading of events from a driver that never runs out of them.
 const MAX_EVENTS: usize = 64;
 /// SoapySDR's flag on the event that a burst has left.
@@ -42,20 +44,24 @@ pub(super) struct Transmitter {
     drained_at: Instant,
     unacknowledged_bursts: u64,
     has_events: bool,
+    samples_since_events: usize,
     has_sent: bool,
     underruns: u64,
 }
 
 enum Stream {
     Cf32(TxStream<Complex32>),
+    /// With its full scale.
+    Cs16(TxStream<Complex<i16>>, Vec<Complex<i16>>, f32),
     Cs8(TxStream<Complex<i8>>, Vec<u8>),
 }
 
-/// Runs the same code on a stream of either type.
-macro_rules! either {
+/// Runs the same code on a stream of any type.
+macro_rules! any_stream {
     ($stream:expr, $name:ident => $action:expr) => {
         match $stream {
             Stream::Cf32($name) => $action,
+            Stream::Cs16($name, ..) => $action,
             Stream::Cs8($name, _) => $action,
         }
     };
@@ -74,6 +80,7 @@ impl Transmitter {
             drained_at: Instant::now(),
             unacknowledged_bursts: 0,
             has_events: true,
+            samples_since_events: 0,
             has_sent: false,
             underruns: 0,
         })
@@ -84,9 +91,10 @@ impl Transmitter {
     }
 
     pub fn start(&mut self) -> Result<()> {
-        if let Some(stream) = &mut self.stream {
-            either!(stream, it => it.activate(None)).map_err(self.port.cannot("start sending"))?;
-        }
+        let Some(stream) = &mut self.stream else { return Ok(()) };
+        self.port.set_calibration_gains()?;
+        let activated = any_stream!(stream, it => it.activate(None));
+        activated.map_err(self.port.cannot("start sending"))?;
         self.port.set_gains()
     }
 
@@ -135,8 +143,13 @@ impl Transmitter {
         let now = Instant::now();
         self.drained_at = (self.drained_at.max(now) + air_time).min(now + LONGEST_QUEUE);
         self.unacknowledged_bursts += u64::from(ends_burst);
+        self.samples_since_events += self.mtu;
+        let at_an_edge = !self.in_burst || ends_burst || starved;
+        if at_an_edge || self.samples_since_events >= self.samples_in(EVENT_INTERVAL_S) {
+            self.samples_since_events = 0;
+            starved |= self.read_events(0);
+        }
         // A radio that ran dry before a burst began was only idle.
-        starved |= self.read_events(0);
         self.underruns += u64::from(starved && self.in_burst);
         (self.in_burst, self.has_sent) = (!ends_burst, true);
         Ok(())
@@ -163,7 +176,7 @@ impl Transmitter {
         for _ in 0..MAX_EVENTS {
             let mut flags = 0;
             let event =
-                either!(stream, it => it.read_status(&mut 0, &mut flags, &mut 0, timeout_us));
+                any_stream!(stream, it => it.read_status(&mut 0, &mut flags, &mut 0, timeout_us));
             match event.map_err(|error| error.code) {
                 Ok(_) if flags & END_BURST != 0 => {
                     self.unacknowledged_bursts = self.unacknowledged_bursts.saturating_sub(1);
@@ -212,12 +225,14 @@ impl Stream {
         let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
         let opened = match port.format {
             StreamFormat::Cf32 => port.device.tx_stream_args(&channels, arguments).map(Self::Cf32),
+            StreamFormat::Cs16 => (port.device.tx_stream_args(&channels, arguments))
+                .map(|it| Self::Cs16(it, Vec::new(), port.cs16_full_scale())),
             StreamFormat::Cs8 => {
                 port.device.tx_stream_args(&channels, arguments).map(|it| Self::Cs8(it, Vec::new()))
             }
         };
         let stream = opened.map_err(port.cannot("open the transmit stream"))?;
-        let mtu = port.check_mtu(either!(&stream, it => it.mtu()))?;
+        let mtu = port.check_mtu(any_stream!(&stream, it => it.mtu()))?;
         Ok((stream, mtu))
     }
 
@@ -225,6 +240,12 @@ impl Stream {
     fn write(&mut self, samples: &[Complex32], ends_burst: bool) -> Option<usize> {
         match self {
             Self::Cf32(stream) => stream.write(&[samples], None, ends_burst, TIMEOUT_US).ok(),
+            Self::Cs16(stream, counts, full_scale) => {
+                let count = |value: f32| (value * *full_scale).round() as i16;
+                counts.clear();
+                counts.extend(samples.iter().map(|x| Complex::new(count(x.re), count(x.im))));
+                stream.write(&[counts], None, ends_burst, TIMEOUT_US).ok()
+            }
             Self::Cs8(stream, bytes) => {
                 Encoding::from(Number::I8).encode(samples, bytes);
                 stream.write(&[bytemuck::cast_slice(bytes)], None, ends_burst, TIMEOUT_US).ok()
