@@ -4,6 +4,8 @@ use std::io::{Read, Write};
 
 use crate::bench::*;
 
+const TAIL_S: f64 = 0.03;
+
 /// Stores a transmission as `rx`, in 16 bits, and scaled by `gain_db` at each time.
 fn write_air(bench: &Bench, rig: &Rig, flags: &str, gain_db: impl Fn(f64) -> f64) {
     let arguments = format!("tx message -o - --format cs16 --offset 1.68M --rate {}", rig.rate_hz);
@@ -20,20 +22,20 @@ fn write_air(bench: &Bench, rig: &Rig, flags: &str, gain_db: impl Fn(f64) -> f64
         samples += block.len() / 4;
         block.clear();
     }
+    // The rig's own noise, which follows the file, is far above the weakest signal.
+    air.write_all(&vec![0; 4 * (2.0 * TAIL_S * rig.rate_hz) as usize]).unwrap();
     bench.check(&tx.wait_with_output().unwrap(), 0);
 }
 
-/// Returns the summary, and the gain at the signal's end over that which leaves the samples as they are.
+/// Returns the summary, and the gain at the end over that which leaves the samples as they are.
 fn receive(bench: &Bench, rig: &Rig, flags: &str) -> (serde_json::Value, f64) {
-    let seconds = bench.path("rx").metadata().unwrap().len() as f64 / 4.0 / rig.rate_hz + 0.01;
+    let seconds = bench.path("rx").metadata().unwrap().len() as f64 / 4.0 / rig.rate_hz - TAIL_S;
     let radio = format!("--radio {} --freq 915M --duration {seconds}", rig.radio);
     let mut rx =
         bench.otfs(&format!("rx {radio} -o got --summary summary --events events {flags}"));
     let output = rx.env_remove("HACKRF_RIG_RX").env("RIG_RX", "rx").output().unwrap();
     bench.check(&output, if output.status.success() { 0 } else { 3 });
-    let log = bench.log();
-    let (while_on_air, _) = log.rsplit_once("rx_end").unwrap();
-    let gain_db: f64 = rig.gain_keys.iter().map(|key| last_setting(while_on_air, key)).sum();
+    let gain_db: f64 = rig.gain_keys.iter().map(|key| bench.setting(key)).sum();
     (bench.json("summary"), gain_db - rig.unity_gain_db)
 }
 

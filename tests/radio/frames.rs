@@ -6,19 +6,22 @@ use std::process::Stdio;
 
 use crate::bench::*;
 
-/// Sends a message through `rig`, and then receives what reached the air through it.
-fn send_and_receive(bench: &Bench, rig: &Rig, flags: &str, length: usize) -> String {
-    let message = bench.write_message(length);
+/// Sends `length` bytes through `rig`, and leaves what reached the air for its receiver.
+/// Returns how many samples that is.
+fn send(bench: &Bench, rig: &Rig, flags: &str, length: usize) -> usize {
+    bench.write_message(length);
     let sending = bench.run(&format!("tx message --stream-id 1 --freq 2.45G {flags}"), 0);
     assert!(!bench.log().contains("tx_underflow"), "{sending}");
     // A LimeSDR's underruns are judged by the computer's clock, which does not wait.
     assert!(!sending.contains("underruns") || rig.radio == LIME.radio, "{sending}");
-    let samples = bench.pass_on(if rig.format == "cs8" { 2 } else { 4 });
-    let rate_hz = if flags.contains("wide") { 20e6 } else { rig.rate_hz };
-    let flags = flags.split(" --gap-ms").next().unwrap();
-    let seconds = samples as f64 / rate_hz + 0.01;
+    bench.pass_on(if rig.format == "cs8" { 2 } else { 4 })
+}
+
+/// Checks that the message arrives within `seconds` of signal, and returns what `otfs` said.
+fn receive(bench: &Bench, flags: &str, seconds: f64) -> String {
+    let seconds = seconds + 0.01;
     let said = bench.run(&format!("rx --freq 2.45G {flags} --duration {seconds} -o got"), 0);
-    assert!(bench.read("got") == message, "{said}");
+    assert!(bench.read("got") == bench.read("message"), "{said}");
     said
 }
 
@@ -26,7 +29,9 @@ fn send_and_receive(bench: &Bench, rig: &Rig, flags: &str, length: usize) -> Str
 fn forty_bytes_and_a_megabyte_pass_through_each_driver_both_ways() {
     side_by_side(&RIGS, |rig| {
         for length in [40, 1_000_000] {
-            send_and_receive(&Bench::on(rig), rig, &format!("--radio {}", rig.radio), length);
+            let (bench, flags) = (Bench::on(rig), format!("--radio {}", rig.radio));
+            let samples = send(&bench, rig, &flags, length);
+            receive(&bench, &flags, samples as f64 / rig.rate_hz);
         }
     });
 }
@@ -35,7 +40,12 @@ fn forty_bytes_and_a_megabyte_pass_through_each_driver_both_ways() {
 fn the_wide_profile_passes_through_each_driver() {
     side_by_side(&RIGS, |rig| {
         let flags = format!("--radio {} --profile wide", rig.radio);
-        send_and_receive(&Bench::on(rig), rig, &flags, 200_000);
+        let (bench, format) = (Bench::on(rig), rig.format);
+        let samples = send(&bench, rig, &flags, 200_000);
+        std::fs::rename(bench.path("rx"), bench.path("clean")).unwrap();
+        let cable = "--profile wide --model awgn --snr 25 --seed 1";
+        bench.run(&format!("channel clean rx --format {format} --out-format {format} {cable}"), 0);
+        receive(&bench, &flags, samples as f64 / 20e6);
     });
 }
 
@@ -47,7 +57,8 @@ fn a_lead_in_wakes_a_slow_amplifier_before_each_burst_and_costs_no_frame() {
         let bench = Bench::on(&USRP);
         let config = otfs::io::Radio::built_in_toml("b200").unwrap();
         bench.write("own.toml", format!("{config}lead_in_s = {lead_in_s}"));
-        let said = send_and_receive(&bench, &USRP, &format!("--radio own.toml{gap}"), 3600);
+        let samples = send(&bench, &USRP, &format!("--radio own.toml{gap}"), 3600);
+        let said = receive(&bench, "--radio b200", samples as f64 / USRP.rate_hz);
         assert!(said.contains("10 good, 0 failed"), "{said}");
 
         // This amplifier passes nothing for 1 ms, and drops out after 20 µs of weak drive.

@@ -58,13 +58,13 @@ fn a_pause_within_a_burst_is_an_underrun_whether_or_not_the_driver_tells() {
 #[test]
 fn an_unplugged_radio_ends_with_a_message_and_keeps_what_was_recorded() {
     side_by_side(&RIGS, |rig| {
-        for command in ["record --out air.sigmf-meta", "tone"] {
+        for command in ["record --out air.sigmf-meta", "tone", "tone --duration 0.1"] {
             let bench = Bench::on(rig);
             bench.write_impatient_config(rig.radio);
             let mut otfs = bench.otfs(&format!("{command} --radio quick.toml --freq 915M"));
             let said = bench.check(&otfs.env("RIG_UNPLUG", "600000").output().unwrap(), 1);
             assert!(said.contains("plugged in"), "{said}");
-            assert!(command == "tone" || bench.cf32("air.sigmf-data").len() > 200_000);
+            assert!(command.starts_with("tone") || bench.cf32("air.sigmf-data").len() > 200_000);
         }
     });
 }

@@ -16,6 +16,8 @@ const TARGET_DB: f64 = -16.0;
 /// ...or within this window. At its top, full scale is five deviations of I or Q away. At its
 /// bottom, the quantisation noise of 8 bits is 28 dB down.
 const WINDOW_DB: Interval = Interval { low: -22.0, high: -11.0 };
+/// A change that misses this is made good at once, so that the level does not rest on an edge.
+const LANDING_DB: Interval = Interval { low: -20.5, high: -12.5 };
 /// Above this, one sample in a thousand clips.
 const CLIPPING_DB: f64 = -8.0;
 /// Above this, clipping hides how strong the signal really is.
@@ -217,6 +219,10 @@ impl Agc {
         self.periods.iter().flatten().map(|it| it.power_db).fold(FLOOR_DB, f64::max)
     }
 
+    fn window_db(&self) -> Interval {
+        if self.last_change_db == 0.0 { WINDOW_DB } else { LANDING_DB }
+    }
+
     fn has_heard(&self, content: Content) -> bool {
         self.periods.iter().flatten().any(|loudest| loudest.content == content)
     }
@@ -229,7 +235,7 @@ impl Agc {
     /// The change that the measurements call for, in whole decibels.
     fn correction_db(&self) -> Option<f64> {
         let (level_db, lowered) = (self.loudest_db(), self.last_change_db < 0.0);
-        let wanted_db = if level_db > WINDOW_DB.high {
+        let wanted_db = if level_db > self.window_db().high {
             TARGET_DB - level_db
         } else if lowered {
             // Whatever was too loud may come back. Halving ends the hunting that follows when a
@@ -247,7 +253,7 @@ impl Agc {
     fn shortfall_db(&self, level_db: f64) -> Option<f64> {
         let in_pause = self.since_modulated_s < HOLD_S;
         if self.has_heard(Content::Modulated) || (self.has_heard(Content::Tone) && !in_pause) {
-            return (level_db < WINDOW_DB.low).then_some(TARGET_DB - level_db);
+            return (level_db < self.window_db().low).then_some(TARGET_DB - level_db);
         }
         let shortfall_db = self.noise_target_db - level_db;
         (shortfall_db > NOISE_SLACK_DB && !in_pause).then_some(shortfall_db.min(SEARCH_STEP_DB))

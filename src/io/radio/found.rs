@@ -33,7 +33,8 @@ pub struct FoundRadio {
 
 impl FoundRadio {
     pub(super) fn new<'a>(properties: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
-        let properties = properties.filter(|(_, value)| !value.trim().is_empty());
+        // The second is the soapysdr crate's stand-in for a garbled serial number.
+        let properties = properties.filter(|(_, it)| !["", "(invalid utf8)"].contains(&it.trim()));
         let properties: Vec<_> = properties.map(|(key, it)| (key.into(), it.into())).collect();
         let get = |key| property(&properties, key).map(String::from);
         let driver = get("driver").unwrap_or_default();

@@ -123,8 +123,9 @@ fn only_radio(given: &Arguments) -> Result<FoundRadio> {
 }
 
 fn not_found(name: &str, arguments: &Arguments) -> Error {
-    let mut remedies = Host::new(drivers()).obstacles(arguments.get("driver"), &[]);
-    if arguments.get("type") == Some("b200") && arguments.has_address() {
+    let driver = arguments.get("driver");
+    let mut remedies = Host::new(drivers()).obstacles(driver, &[]);
+    if arguments.has_address() && (arguments.get("type") == Some("b200") || driver.is_none()) {
         remedies = vec!["a USRP with an address takes --radio usrp-network".into()];
     }
     let problem = format!(

@@ -65,7 +65,7 @@ impl Receiver {
             port,
             info,
             levels: Levels::default(),
-            watchdog: Watchdog::default(),
+            watchdog: Watchdog::new(0),
             block: Vec::new(),
             undelivered: 0..0,
             interrupted: false,
@@ -135,7 +135,7 @@ impl Receiver {
         let timeout_us = if probing { 0 } else { TIMEOUT_US };
         match self.stream.as_mut().map(|stream| stream.read(&mut self.block, timeout_us)) {
             Some(Ok((count @ 1.., time_ns))) => {
-                self.watchdog.progress();
+                self.watchdog.progress(count);
                 if self.stale.is_stale(&self.block[..count]) {
                     return Ok(Some(Reading::Gap { lost_samples: Some(count as u64) }));
                 }

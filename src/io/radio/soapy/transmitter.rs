@@ -72,8 +72,8 @@ impl Transmitter {
         let (stream, mtu) = Stream::open(&port)?;
         Ok(Self {
             stream: Some(stream),
+            watchdog: Watchdog::new(port.plan.side.buffer_samples()),
             port,
-            watchdog: Watchdog::default(),
             mtu,
             pending: Vec::new(),
             in_burst: false,
@@ -128,7 +128,7 @@ impl Transmitter {
                     starved = true
                 }
                 Some(count) if (1..=rest.len()).contains(&count) => {
-                    self.watchdog.progress();
+                    self.watchdog.progress(count);
                     rest = &rest[count..];
                     continue;
                 }
@@ -197,12 +197,16 @@ impl Transmitter {
     /// Stopping discards what is queued, so a queue's worth of zeros pushes the signal out first.
     fn drain(&mut self) -> Result<()> {
         let (signal_gone_at, underruns) = (self.drained_at, self.underruns);
-        let blocks = self.port.plan.side.buffer_samples().div_ceil(self.mtu);
-        for block in 1..=blocks {
+        let mut blocks = self.port.plan.side.buffer_samples().div_ceil(self.mtu);
+        let mut was_reopened = false;
+        while blocks > 0 || self.in_burst || self.watchdog.is_in_doubt() {
+            blocks = blocks.saturating_sub(1);
             self.append_zeros(self.mtu);
-            self.send_pending(block == blocks)?;
+            self.send_pending(blocks == 0 && !self.watchdog.is_in_doubt())?;
+            was_reopened |= self.watchdog.is_in_doubt();
         }
-        self.underruns = underruns;
+        // Running out of zeros costs nothing, but reopening discards what was queued.
+        self.underruns = underruns + u64::from(was_reopened);
         std::thread::sleep(signal_gone_at.saturating_duration_since(Instant::now()));
         let deadline = self.drained_at + self.port.stall;
         let acknowledges = self.port.plan.side.acknowledges_bursts;

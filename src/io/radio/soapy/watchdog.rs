@@ -11,15 +11,32 @@ const MAX_REOPENINGS: u32 = 3;
 /// Some drivers fail at once, whatever the time-out, and must not be asked in a tight loop.
 const RETRY_PAUSE: Duration = Duration::from_millis(1);
 
-#[derive(Default)]
 pub(super) struct Watchdog {
+    /// What a new stream takes in even if the radio is gone.
+    queue_samples: usize,
     failing_since: Option<Instant>,
+    /// Since the radio last proved to work.
     reopenings: u32,
+    samples_since_reopening: usize,
 }
 
 impl Watchdog {
-    pub fn progress(&mut self) {
-        *self = Self::default();
+    pub fn new(queue_samples: usize) -> Self {
+        Self { queue_samples, failing_since: None, reopenings: 0, samples_since_reopening: 0 }
+    }
+
+    /// Notes a call that moved samples.
+    pub fn progress(&mut self, samples: usize) {
+        self.failing_since = None;
+        self.samples_since_reopening = self.samples_since_reopening.saturating_add(samples);
+        if self.samples_since_reopening > self.queue_samples {
+            self.reopenings = 0;
+        }
+    }
+
+    /// Whether the stream was reopened, and has yet to show that the radio works.
+    pub fn is_in_doubt(&self) -> bool {
+        self.reopenings > 0
     }
 
     /// Notes a call that moved nothing, and says whether to reopen the stream.
@@ -34,7 +51,7 @@ impl Watchdog {
             ));
         }
         tracing::warn!("{}", port.fault("the stream has stalled, and is reopened"));
-        *self = Self { failing_since: None, reopenings: self.reopenings + 1 };
+        *self = Self { reopenings: self.reopenings + 1, ..Self::new(self.queue_samples) };
         Ok(true)
     }
 }
