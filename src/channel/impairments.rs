@@ -33,7 +33,7 @@ pub struct Impairments {
     pub iq_phase_degrees: f64,
     /// The power of a constant offset, relative to the signal's.
     pub dc_db: Option<f64>,
-    /// The mean power of signal, noise and DC together, where a full-scale tone has 0 dB.
+    /// The mean power of signal, interferers, noise and DC together, where a full-scale tone has 0 dB.
     ///
     /// `None` keeps the input's scale, or with `bits` means [`Impairments::SAFE_LEVEL_DBFS`].
     pub level_dbfs: Option<f64>,

@@ -17,6 +17,8 @@ pub(crate) enum Purpose {
     CheapRadio,
     Data,
     Priors,
+    InterfererSamples,
+    InterfererSchedule,
 }
 
 /// The generator for one purpose under a user's seed.

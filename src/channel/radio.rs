@@ -1,4 +1,4 @@
-//! The simulated receiver's oscillator, noise, mixer and converter.
+//! The simulated receiver's oscillator, interference, noise, mixer and converter.
 
 use std::f64::consts::TAU;
 
@@ -10,14 +10,17 @@ use rand_distr::StandardNormal;
 
 use super::delay_line::lane_numbers;
 use super::fading::phasors;
-use super::noise::{Purpose, Random, from_db, gaussian, random};
+use super::interferer::Emitter;
+use super::noise::{Purpose, Random, derive_seed, from_db, gaussian, random};
 use super::{Impairments, SimulatorSettings};
+use crate::Result;
 use crate::dsp::lanes::{LANES, Vector};
 use crate::dsp::phasor;
 use crate::dsp::simd::vectorized;
 
 pub(super) struct Radio {
     oscillator: Oscillator,
+    emitters: Vec<Emitter>,
     noise_amplitude: f32,
     noise: Random,
     /// The output's Q is `q_from_q * Q + q_from_i * I`, and its I is `i_from_i * I`.
@@ -53,15 +56,26 @@ impl Oscillator {
 }
 
 impl Radio {
-    pub fn new(settings: &SimulatorSettings, sample_rate_hz: f64, symbol_rate_hz: f64) -> Self {
-        let SimulatorSettings { impairments, signal_power, seed, .. } = settings;
+    pub fn new(
+        settings: &SimulatorSettings,
+        sample_rate_hz: f64,
+        symbol_rate_hz: f64,
+    ) -> Result<Self> {
+        let SimulatorSettings { interferers, impairments, signal_power, seed, .. } = settings;
+        let emitters = (0..).zip(interferers).map(|(index, interferer)| {
+            let purposes = [Purpose::InterfererSamples, Purpose::InterfererSchedule];
+            let randoms = purposes.map(|purpose| random(derive_seed(*seed, index), purpose));
+            Emitter::new(interferer, *signal_power, sample_rate_hz, randoms)
+        });
+        let interference_share: f64 = interferers.iter().map(|it| from_db(it.level_db)).sum();
         let noise_share =
             settings.snr_db.map_or(0.0, |snr| sample_rate_hz / symbol_rate_hz / from_db(snr));
         let dc_share = impairments.dc_db.map_or(0.0, from_db);
         let level_dbfs =
             impairments.level_dbfs.or(impairments.bits.map(|_| Impairments::SAFE_LEVEL_DBFS));
         let gain = level_dbfs.map_or(1.0, |level| {
-            (from_db(level) / (signal_power * (1.0 + noise_share + dc_share))).sqrt()
+            (from_db(level) / (signal_power * (1.0 + interference_share + noise_share + dc_share)))
+                .sqrt()
         });
         // Split between the axes so that the power stays the same.
         let q_over_i = from_db(impairments.iq_gain_db).sqrt();
@@ -69,7 +83,8 @@ impl Radio {
         let (sin, cos) = impairments.iq_phase_degrees.to_radians().sin_cos();
         let mut oscillator_random = random(*seed, Purpose::Oscillator);
         let dc_phasor = phasor(TAU * oscillator_random.random::<f64>());
-        Self {
+        Ok(Self {
+            emitters: emitters.collect::<Result<_>>()?,
             oscillator: Oscillator {
                 phase: 0.0,
                 frequency: impairments.carrier_offset_hz / sample_rate_hz,
@@ -84,7 +99,7 @@ impl Radio {
             q_from_i: (i_gain * q_over_i * sin) as f32,
             dc: dc_phasor * (gain * (signal_power * dc_share).sqrt()) as f32,
             steps: impairments.bits.map(|bits| (1 << (bits - 1)) as f32),
-        }
+        })
     }
 
     /// Works in place on whole vectors.
@@ -99,6 +114,7 @@ fn receive<S: Simd>(simd: S, radio: &mut Radio, samples: &mut [Complex32]) {
         let mixed = Vector::from_samples(simd, samples) * radio.oscillator.next_vector(simd);
         mixed.store_samples(samples);
     }
+    radio.emitters.iter_mut().for_each(|emitter| emitter.add_to(samples));
     if radio.noise_amplitude > 0.0 {
         for sample in samples.iter_mut() {
             *sample += gaussian(&mut radio.noise) * radio.noise_amplitude;

@@ -9,7 +9,7 @@ use super::delay_line::Interpolator;
 use super::multipath::Multipath;
 use super::noise::{Purpose, random};
 use super::radio::Radio;
-use super::{Impairments, Model};
+use super::{Impairments, Interferer, Model};
 use crate::Result;
 use crate::error::within;
 
@@ -20,6 +20,7 @@ const SILENCE: [Complex32; PIECE] = [Complex32::ZERO; PIECE];
 const MAX_DOPPLER: f64 = 1.0 / 200.0;
 /// Bounds the delay line.
 const MAX_DELAY_SAMPLES: f64 = 1e6;
+const MAX_INTERFERERS: usize = 64;
 
 /// What a [`Simulator`] does to a signal. The default leaves it as it is.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,6 +34,8 @@ pub struct SimulatorSettings {
     pub snr_db: Option<f64>,
     /// The input's mean power while transmitting, to which noise, DC and level refer.
     pub signal_power: f64,
+    /// Other signals in the band, up to 64.
+    pub interferers: Vec<Interferer>,
     /// The radios' faults.
     pub impairments: Impairments,
     /// Picks the fading, the noise and the phase noise.
@@ -46,6 +49,7 @@ impl Default for SimulatorSettings {
             max_doppler_hz: 0.0,
             snr_db: None,
             signal_power: 1.0,
+            interferers: Vec::new(),
             impairments: Impairments::default(),
             seed: 0,
         }
@@ -66,6 +70,7 @@ impl Display for SimulatorSettings {
             Some(snr_db) => write!(formatter, "SNR {snr_db} dB, ")?,
             None => write!(formatter, "no noise, ")?,
         }
+        self.interferers.iter().try_for_each(|interferer| write!(formatter, "{interferer}, "))?;
         write!(formatter, "{}, seed {}", self.impairments, self.seed)
     }
 }
@@ -102,6 +107,7 @@ impl Simulator {
         within("the longest delay in samples", delay_samples, 0.0..=MAX_DELAY_SAMPLES)?;
         within("the SNR in dB", settings.snr_db.unwrap_or(0.0), -100.0..=200.0)?;
         within("the signal power in dB", 10.0 * settings.signal_power.log10(), -300.0..=300.0)?;
+        within("the number of interferers", settings.interferers.len(), 0..=MAX_INTERFERERS)?;
         impairments.validate(sample_rate_hz)?;
 
         let interpolator = Interpolator::new(sample_rate_hz / symbol_rate_hz);
@@ -110,7 +116,7 @@ impl Simulator {
         Ok(Self {
             multipath: Multipath::new(model, *max_doppler_hz, sample_rate_hz, interpolator, fading),
             clock: (clock_ppm != 0.0).then(|| Clock::new(clock_ppm, interpolator)),
-            radio: Radio::new(settings, sample_rate_hz, symbol_rate_hz),
+            radio: Radio::new(settings, sample_rate_hz, symbol_rate_hz)?,
             piece: Vec::with_capacity(2 * PIECE),
             clock_ratio: 1.0 + clock_ppm * 1e-6,
             start_samples: impairments.start_samples,

@@ -26,6 +26,9 @@ pub fn print(summary: &Summary) -> Outcome {
         Some(format!("real-time factor {:.3}", summary.real_time_factor)),
     ];
     say(format_args!("signal: {}", measured.into_iter().flatten().collect::<Vec<_>>().join(", ")));
+    if let Some(interference) = summary.interference {
+        say(format_args!("interference removed: {interference}"));
+    }
     for note in notes(summary) {
         say(format_args!("note: {note}"));
     }

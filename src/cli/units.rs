@@ -13,6 +13,15 @@ pub fn hertz(text: &str) -> Result<f64, String> {
         .map_err(|_| "write it like 2450000000, 2.45e9, 2.45G or 2450MHz".into())
 }
 
+/// Parses a time such as `300ns` or `1.5us`. A bare number counts units of `bare_s` seconds.
+pub fn seconds(text: &str, bare_s: f64) -> Result<f64, String> {
+    let units = [("ns", 1e-9), ("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("", bare_s)];
+    let parsed = units
+        .iter()
+        .find_map(|(unit, seconds)| Some(non_negative(text.strip_suffix(unit)?).ok()? * seconds));
+    parsed.ok_or_else(|| "write it like 300ns, 1.5us or 2ms".into())
+}
+
 /// Parses a finite number.
 pub fn number(text: &str) -> Result<f64, String> {
     let value = text.trim().parse().ok().filter(|value: &f64| value.is_finite());

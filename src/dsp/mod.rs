@@ -2,6 +2,7 @@
 
 pub(crate) mod balancer;
 pub(crate) mod lanes;
+pub(crate) mod levels;
 pub(crate) mod mixer;
 pub(crate) mod moments;
 pub(crate) mod pulse;

@@ -7,7 +7,8 @@ use super::effort::{Budget, Effort, Step};
 use super::estimate::{Estimator, Powers, spreads};
 use super::header::HeaderFault;
 use super::mapping::{self, CHECK_BYTES};
-use super::sync::MatchedFilter;
+use super::restore::Restorer;
+use super::sync::{MatchedFilter, Version};
 use super::{Frame, FrameDetail, Header, Layout, Scheme, StageTimes, SyncedFrame};
 use crate::Result;
 use crate::channel::Convolver;
@@ -36,6 +37,8 @@ pub(crate) struct FrameDecoder {
     extrinsic: SoftBits,
     prior: SoftBits,
     coded: Vec<f32>,
+    spare: Frame,
+    restorer: Restorer,
     pub times: StageTimes,
     clock: Instant,
 }
@@ -61,6 +64,8 @@ impl FrameDecoder {
             extrinsic: SoftBits::new(profile),
             prior: SoftBits::new(profile),
             coded: Vec::new(),
+            spare: Frame::default(),
+            restorer: Restorer::new(layout),
             times: StageTimes::default(),
             clock: Instant::now(),
         })
@@ -74,6 +79,23 @@ impl FrameDecoder {
         frame: &mut Frame,
     ) {
         self.clock = Instant::now();
+        (frame.start_sample, frame.iq_swapped) = (synced.start_sample, synced.swapped);
+        let [first, others @ ..] = synced.versions() else { unreachable!("sync found the frame") };
+        self.attempt(first, effort, detailed, frame);
+        for other in others.iter().filter(|_| effort == Effort::Full) {
+            if !frame.good {
+                let mut spare = std::mem::take(&mut self.spare);
+                (spare.start_sample, spare.iq_swapped) = (synced.start_sample, synced.swapped);
+                self.attempt(other, effort, detailed, &mut spare);
+                if spare.good {
+                    std::mem::swap(frame, &mut spare);
+                }
+                self.spare = spare;
+            }
+        }
+    }
+
+    fn attempt(&mut self, synced: &Version, effort: Effort, detailed: bool, frame: &mut Frame) {
         self.filter.fill_slots(synced, &mut self.observation.branches);
         self.filter.fill_pilots(synced);
         self.lap(|times| &mut times.sync);
@@ -101,16 +123,17 @@ impl FrameDecoder {
         *stage(&mut self.times) += now - std::mem::replace(&mut self.clock, now);
     }
 
-    fn describe(&mut self, synced: &SyncedFrame, powers: Powers, frame: &mut Frame) {
+    fn describe(&mut self, synced: &Version, powers: Powers, frame: &mut Frame) {
         let profile = &self.layout.profile;
         self.observation.set_noise_variance(powers.noise + powers.error);
         // The matched filter passes 1 - rolloff / 4 of the signal's power.
         let signal = powers.signal / (1.0 - profile.rolloff as f32 / 4.0);
         frame.snr_db = 10.0 * (signal / powers.noise).max(1e-3).log10();
         (frame.delay_spread_s, frame.doppler_spread_hz) = spreads(profile, &self.observation.taps);
-        (frame.start_sample, frame.sample_count) =
-            (synced.start_sample, self.layout.frame_samples() as u64);
-        (frame.carrier_offset_hz, frame.iq_swapped) = (synced.carrier_offset_hz, synced.swapped);
+        frame.sample_count = self.layout.frame_samples() as u64;
+        frame.carrier_offset_hz =
+            synced.radians_per_sample / std::f64::consts::TAU * profile.sample_rate_hz();
+        frame.interference = synced.interference;
         (frame.good, frame.rounds) = (false, 0);
     }
 
@@ -164,7 +187,7 @@ impl FrameDecoder {
     /// Detects and decodes in turns, until the CRC holds or more work is unlikely to help.
     fn read_payload(
         &mut self,
-        synced: &SyncedFrame,
+        synced: &Version,
         header: &Header,
         effort: Effort,
         frame: &mut Frame,
@@ -200,7 +223,7 @@ impl FrameDecoder {
             decoder.feedback(&mut self.coded);
             map.scatter(&self.coded, &mut self.prior);
             self.lap(|times| &mut times.decode);
-            if step == Step::Reestimate {
+            if step == Step::Reestimate || (effort == Effort::Full && !synced.mask.is_empty()) {
                 self.reestimate(synced, modulation);
                 self.detector.revise(&self.observation, modulation);
             }
@@ -212,12 +235,21 @@ impl FrameDecoder {
 
     /// Estimates the channel again, with the decoder's view of the symbols as pilots. That view
     /// leaves out the detector's own word, which would only confirm the last estimate.
-    fn reestimate(&mut self, synced: &SyncedFrame, modulation: Modulation) {
+    fn reestimate(&mut self, synced: &Version, modulation: Modulation) {
         let data = 0..self.layout.data_rows;
-        symbol_means(modulation, &self.prior, data.end, &mut self.signal);
-        self.transform.modulate(&mut self.signal, data.clone());
         // Few frames come this far, so the others are spared keeping a copy of their branches.
         self.filter.fill_slots(synced, &mut self.received);
+        if !synced.mask.is_empty() {
+            let words = self.extrinsic.flat_mut().iter_mut().zip(self.prior.flat());
+            words.for_each(|(detector, decoder)| *detector += decoder);
+            symbol_means(modulation, &self.extrinsic, data.end, &mut self.signal);
+            self.transform.modulate(&mut self.signal, data.clone());
+            self.restore();
+            self.cancel(0);
+            self.restorer.restore(synced, &mut self.received, &self.observation.branches);
+        }
+        symbol_means(modulation, &self.prior, data.end, &mut self.signal);
+        self.transform.modulate(&mut self.signal, data.clone());
         self.restore();
         self.cancel(0);
         let Observation { branches, taps, .. } = &mut self.observation;

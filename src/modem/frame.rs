@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Header;
+use super::{Header, Interference};
 use crate::waveform::Grid;
 
 /// One received frame, whether or not it could be decoded.
@@ -27,6 +27,8 @@ pub struct Frame {
     pub doppler_spread_hz: f64,
     /// I and Q arrived swapped, and were put right.
     pub iq_swapped: bool,
+    /// Other signals that were removed from its samples.
+    pub interference: Interference,
     /// The detector's rounds that it took, or that were tried.
     pub rounds: usize,
     pub(super) good: bool,
@@ -63,7 +65,7 @@ pub struct FrameDetail {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StageTimes {
-    /// DC removal, frame search, carrier correction and the matched filter.
+    /// Cleaning, frame search, carrier correction and the matched filter.
     pub sync: Duration,
     /// Channel estimation, and the removal of known rows.
     pub estimate: Duration,

@@ -2,7 +2,7 @@
 //!
 //! In time: preamble, cyclic prefix, then N slots. In each slot: data, header, then pilot rows.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -34,6 +34,7 @@ pub(crate) struct Layout {
     pub(super) header_rows: Range<usize>,
     /// The pilot block of the cyclic prefix, then that of each slot.
     pub(super) pilot_blocks: Grid,
+    pub(super) pilot_variants: Vec<PilotVariant>,
     payload_maps: Vec<OnceLock<PayloadMap>>,
 }
 
@@ -54,11 +55,13 @@ impl Layout {
             )));
         }
         let data_rows = profile.delay_bins - pilot_rows - header_rows;
+        let pilot_variants = pilot_variants(slots, window);
         Ok(Arc::new(Self {
             profile: profile.clone(),
             data_rows,
             header_rows: data_rows..data_rows + header_rows,
-            pilot_blocks: pilot_blocks(slots, window),
+            pilot_blocks: pilot_blocks(&pilot_variants, window),
+            pilot_variants,
             payload_maps: Scheme::ALL.iter().map(|_| OnceLock::new()).collect(),
         }))
     }
@@ -108,19 +111,38 @@ pub(super) fn preamble() -> Vec<Complex32> {
     chirp(RISING_SYMBOLS, 1.0).chain(chirp(FALLING_SYMBOLS, -1.0)).collect()
 }
 
-/// A Zadoff-Chu sequence with its own cyclic prefix, turned and shifted anew in each slot. That
-/// keeps lines out of the spectrum, and tells the slots apart.
-fn pilot_blocks(slots: usize, window: usize) -> Grid {
-    let (mut blocks, mut bits) = (Grid::new(2 * window - 1, slots + 1), scrambler::sequence());
-    for slot in 0..slots {
-        let byte = bits.by_ref().take(8).fold(0, |byte, bit| byte << 1 | usize::from(bit));
-        let (quarter_turns, shift) = (byte >> 6, (byte & 63) * window / 64);
+/// How one pilot block differs from the plain sequence. Varying it keeps lines out of the
+/// spectrum, and tells the slots apart.
+#[derive(Clone, Copy)]
+pub(super) struct PilotVariant {
+    /// A factor of 1, j, -1 or -j.
+    pub turn: Complex32,
+    /// A cyclic shift, in symbols.
+    pub shift: usize,
+}
+
+/// The variant of the cyclic prefix, which is the last slot's, then that of each slot.
+fn pilot_variants(slots: usize, window: usize) -> Vec<PilotVariant> {
+    let mut bits = scrambler::sequence();
+    let mut variants: Vec<PilotVariant> = (0..slots)
+        .map(|_| bits.by_ref().take(8).fold(0, |byte, bit| byte << 1 | usize::from(bit)))
+        .map(|byte| PilotVariant {
+            turn: Complex32::I.powu(byte as u32 >> 6),
+            shift: (byte & 63) * window / 64,
+        })
+        .collect();
+    variants.insert(0, variants[slots - 1]);
+    variants
+}
+
+/// For each variant, a Zadoff-Chu sequence with its own cyclic prefix.
+fn pilot_blocks(variants: &[PilotVariant], window: usize) -> Grid {
+    let mut blocks = Grid::new(2 * window - 1, variants.len());
+    for (block, variant) in variants.iter().enumerate() {
         for row in 0..blocks.rows() {
-            let index = (row + shift) % window;
+            let index = (row + variant.shift) % window;
             let chirp = PI * (index * (index + window % 2)) as f64 / window as f64;
-            let pilot = phasor(FRAC_PI_2 * quarter_turns as f64 - chirp);
-            blocks.set(row, slot + 1, pilot);
-            blocks.set(row, 0, pilot);
+            blocks.set(row, block, variant.turn * phasor(-chirp));
         }
     }
     blocks

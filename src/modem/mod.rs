@@ -2,6 +2,7 @@
 //!
 //! `docs/air-format.md` in the repository specifies what goes on the air.
 
+mod clean;
 mod decoder;
 mod detail_schedule;
 mod effort;
@@ -11,10 +12,13 @@ mod header;
 mod layout;
 mod mapping;
 mod receiver;
+mod restore;
 mod scheme;
 mod sync;
 mod transmitter;
 
+pub use clean::Interference;
+pub(crate) use clean::InterferenceSum;
 pub(crate) use decoder::FrameDecoder;
 pub(crate) use detail_schedule::DetailSchedule;
 pub(crate) use effort::Effort;

@@ -10,7 +10,9 @@ use num_complex::Complex32;
 
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource};
-use crate::modem::{Effort, Frame, FrameDecoder, StageTimes, SyncedFrame, Synchroniser};
+use crate::modem::{
+    Effort, Frame, FrameDecoder, InterferenceSum, StageTimes, SyncedFrame, Synchroniser,
+};
 use crate::threads::{catch_panic, lock, spawn};
 
 /// Samples per read: few system calls, and still within the second cache.
@@ -22,6 +24,7 @@ pub(super) struct Intake {
     pub samples: u64,
     pub levels: Levels,
     pub sync_time: Duration,
+    pub searched: InterferenceSum,
 }
 
 pub(super) struct Shared<'a> {
@@ -81,7 +84,9 @@ impl<'a> Shared<'a> {
     pub fn synchronise(&self, synchroniser: &mut Synchroniser, frame: &mut SyncedFrame) -> bool {
         let started = Instant::now();
         let found = synchroniser.next(frame);
-        self.intake().sync_time += started.elapsed();
+        let mut intake = self.intake();
+        intake.sync_time += started.elapsed();
+        intake.searched = synchroniser.searched();
         found
     }
 }

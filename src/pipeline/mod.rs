@@ -5,6 +5,7 @@
 //! then drops whole frames and says so.
 
 mod byte_stream;
+mod interference;
 mod job;
 mod live;
 mod loopback;
@@ -19,6 +20,7 @@ mod transmit;
 mod turns;
 
 pub use byte_stream::ByteStream;
+pub use interference::InterferenceSummary;
 pub use loopback::Loopback;
 pub(crate) use receive::PROGRESS_INTERVAL;
 pub use receive::{Event, ReceiveSettings, receive};

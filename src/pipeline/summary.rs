@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::InterferenceSummary;
 use crate::modem::StageTimes;
 
 /// The receiver's counts and measurements. Serialised, it is what `otfs rx --summary` writes.
@@ -42,6 +43,8 @@ pub struct Summary {
     pub carrier_offset_hz: Option<f64>,
     /// I and Q arrived swapped, and were put right.
     pub iq_swapped: bool,
+    /// Other signals that were removed, if any were worth a word.
+    pub interference: Option<InterferenceSummary>,
     /// The input's mean power without DC, against full scale on one axis; `None` for all zeros.
     pub level_dbfs: Option<f64>,
     /// The share of samples at the converter's limit.
@@ -127,6 +130,8 @@ pub enum Diagnosis {
     NewerFormat,
     /// Headers were read, but no payload.
     NoPayload,
+    /// Other signals held most of the power, and removing them did not bring a frame through.
+    Interference,
 }
 
 impl fmt::Display for Diagnosis {
@@ -136,6 +141,7 @@ impl fmt::Display for Diagnosis {
             Self::Clipping => "clipping: the signal hits the converter's limits; lower the gain or add an attenuator (or, for a raw file, check --format)",
             Self::NoPreamble => "signal or noise, but no preamble; check that both ends use the same frequency and --profile, and a recording's --format, --rate and --offset",
             Self::NoHeader => "frames, but no readable header; the signal lies off the frequency that is listened to, is far too weak, or has another profile",
+            Self::Interference => "interference: other signals hold most of the power; move to another frequency, or raise the transmit power, and check that the transmitter is on and has the same --profile",
             Self::NewerFormat => "frames of a newer format; upgrade otfs",
             Self::NoPayload => "headers, but no payloads: the SNR is too low for the scheme, or the frames are cut short; raise the power, or use a sturdier --mcs or --detector ep",
         })

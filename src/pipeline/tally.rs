@@ -5,9 +5,9 @@ use std::time::Instant;
 use super::job::Intake;
 use super::sequence::{Sighting, Streams};
 use super::snr::SnrMean;
-use super::{Diagnosis, Event, ReceiveSettings, StreamSummary, Summary};
+use super::{Diagnosis, Event, InterferenceSummary, ReceiveSettings, StreamSummary, Summary};
 use crate::io::{Levels, SourceInfo};
-use crate::modem::{Frame, StageTimes};
+use crate::modem::{Frame, InterferenceSum, StageTimes};
 
 /// Below this, even a 12-bit converter shows little but its own noise.
 const SILENCE_DBFS: f64 = -60.0;
@@ -27,6 +27,7 @@ pub(crate) struct Tally {
     /// The number of workers, if the source is live.
     live_workers: Option<usize>,
     streams: Streams,
+    interference: InterferenceSum,
     newer_headers: u64,
     latest_snr_db: f32,
     /// These three are of the frames with a header. One without may be a false alarm, or a signal
@@ -49,6 +50,7 @@ impl Tally {
             sample_rate_hz: source.sample_rate_hz,
             live_workers: source.live.then_some(settings.threads),
             streams: Streams::new(),
+            interference: InterferenceSum::default(),
             newer_headers: 0,
             latest_snr_db: 0.0,
             snr: SnrMean::default(),
@@ -81,6 +83,7 @@ impl Tally {
             }
             None => self.summary.frames_failed += 1,
         }
+        self.interference.add(frame.interference);
         self.newer_headers += u64::from(frame.newer_format);
         self.latest_snr_db = frame.snr_db;
         let Some(header) = frame.header else { return self.streams.add_unnamed() };
@@ -116,6 +119,11 @@ impl Tally {
         summary.snr_db = self.snr.mean_db().filter(|_| trusted);
         summary.carrier_offset_hz =
             trusted.then(|| self.offset_sum_hz / summary.headers_good as f64);
+        let has_frames = summary.frames_good > 0 || furthest != Diagnosis::NoPreamble;
+        let interference = if has_frames { &self.interference } else { &intake.searched };
+        // Between frames, what looks like interference may be the start of one of our own bursts.
+        summary.interference = InterferenceSummary::new(interference)
+            .filter(|_| has_frames || interference.is_overwhelming());
         let measured = levels.samples.max(1) as f64;
         summary.level_dbfs =
             (levels.energy > 0.0).then(|| 10.0 * (levels.energy / measured).log10());
@@ -135,6 +143,7 @@ impl Tally {
             Diagnosis::NewerFormat => furthest,
             _ if summary.clipped_share > CLIPPING_SHARE && !quiet => Diagnosis::Clipping,
             Diagnosis::NoPreamble if quiet => Diagnosis::Silence,
+            _ if interference.is_overwhelming() => Diagnosis::Interference,
             _ => furthest,
         });
         summary

@@ -207,3 +207,49 @@ fn a_recorded_loopback_replays_and_says_that_it_is_simulated() {
     assert!(metadata.contains("Simulated") && metadata.contains("OTFS 4 qpsk-1/2"), "{metadata}");
     assert!(run(&folder, "rx air.sigmf-meta --record -", 2).1.contains("standard output"));
 }
+
+#[test]
+fn interference_is_named_in_the_summary_and_the_report_and_explains_a_failure() {
+    let (folder, _) = folder();
+    run(&folder, "tx message --out clean.cf32", 0);
+    run(&folder, "channel clean.cf32 tone.cf32 --interferer tone,level=25,offset=-400k", 0);
+    let said = run(&folder, "rx tone.cf32 --summary summary", 0).1;
+    let says =
+        |db: u8| said.contains(&format!("interference removed: narrowband at +{db} dB near"));
+    assert!((24..=26).any(says), "{said}");
+    let removed = &json_lines(&folder, "summary")[0]["interference"];
+    assert!((removed["frequency_hz"].as_f64().unwrap() + 400e3).abs() < 2e3, "{removed}");
+    run(&folder, "inspect tone.cf32 --out report.html", 0);
+    let page = std::fs::read_to_string(folder.path().join("report.html")).unwrap();
+    assert!(page.contains("Interference was removed: narrowband"));
+
+    // The recording of a tone serves as an interferer in its turn.
+    let said = run(&folder, "loopback --frames 9 --interferer tone.cf32,rate=3.84M,level=-5", 0).1;
+    assert!(said.contains("a recording of") && said.contains("interference removed"), "{said}");
+
+    for jammer in
+        ["noise,level=30,on=60us,every=100us", "noise,level=30,width=900k,hop=1M,every=90us"]
+    {
+        run(&folder, &format!("loopback --frames 9 --interferer {jammer} --summary summary"), 3);
+        assert_eq!(json_lines(&folder, "summary")[0]["diagnosis"], "interference", "{jammer}");
+    }
+    run(&folder, "loopback --frames 9 --summary summary", 0);
+    assert_eq!(json_lines(&folder, "summary")[0]["interference"], Value::Null);
+}
+
+#[test]
+fn a_bad_interferer_is_refused_with_its_cause() {
+    for (interferer, status, cause) in [
+        ("hum", 2, "tone, noise or a recording"),
+        ("tone,width=1k", 2, "only noise"),
+        ("noise,loud=3", 2, "no such setting"),
+        ("noise,on=1ms", 2, "needs a period"),
+        ("noise,on=2ms,every=1ms", 2, "time on"),
+        ("tone,offset=5M", 2, "offset"),
+        ("noise,width=0", 2, "width"),
+        ("absent.cf32", 1, "absent.cf32"),
+    ] {
+        let said = run(".", &format!("loopback --frames 1 --interferer {interferer}"), status).1;
+        assert!(said.contains(cause), "{interferer}: {said}");
+    }
+}

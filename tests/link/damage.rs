@@ -1,6 +1,6 @@
 use otfs::Complex32;
 use otfs::channel::SimulatorSettings;
-use otfs::detect::DetectorKind::Ep;
+use otfs::detect::DetectorKind::{self, Ep};
 
 use crate::support::{FRAME_SAMPLES, Transmission};
 
@@ -16,12 +16,14 @@ fn heard() -> Transmission {
 }
 
 fn assert_only_loses(heard: &Transmission, touched: &[u16], what: &str) {
-    let delivered = heard.delivered(Ep);
-    assert!(delivered.is_sorted_by(|a, b| a < b), "{what}: {delivered:?}");
-    assert!(
-        (0..FRAMES).all(|frame| delivered.contains(&frame) || touched.contains(&frame)),
-        "{what}: {delivered:?}"
-    );
+    for &kind in DetectorKind::ALL {
+        let delivered = heard.delivered(kind);
+        assert!(delivered.is_sorted_by(|a, b| a < b), "{what}, {kind}: {delivered:?}");
+        assert!(
+            (0..FRAMES).all(|frame| delivered.contains(&frame) || touched.contains(&frame)),
+            "{what}, {kind}: {delivered:?}"
+        );
+    }
 }
 
 #[test]
@@ -101,11 +103,13 @@ fn a_transmitter_may_restart_at_any_moment_on_any_carrier() {
             let mut heard = on(0.0);
             heard.samples.truncate(cut);
             heard.samples.extend(on(offset_hz).samples);
-            let delivered = heard.delivered(Ep);
-            assert!(
-                delivered[0] == 0 && delivered.ends_with(&[0, 1, 2]),
-                "{offset_hz} Hz at {cut}: {delivered:?}"
-            );
+            for &kind in DetectorKind::ALL {
+                let delivered = heard.delivered(kind);
+                assert!(
+                    delivered[0] == 0 && delivered.ends_with(&[0, 1, 2]),
+                    "{offset_hz} Hz at {cut}, {kind}: {delivered:?}"
+                );
+            }
         }
     }
 }
@@ -140,6 +144,8 @@ fn a_frame_survives_the_loss_of_its_last_pilots() {
         for frame in heard.samples[16..].chunks_exact_mut(FRAME_SAMPLES) {
             frame[FRAME_SAMPLES - cut..].fill(Complex32::ZERO);
         }
-        assert_eq!(heard.delivered(Ep).len(), 40, "{cut} samples");
+        for &kind in DetectorKind::ALL {
+            assert_eq!(heard.delivered(kind).len(), 40, "{cut} samples, {kind}");
+        }
     }
 }

@@ -1,11 +1,14 @@
 //! The link from end to end: as a library, and as the program.
 
+mod acquisition;
+mod cable;
 mod captures;
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;
 mod formats;
+mod interference;
 mod pipeline;
 mod sensitivity;
 mod streams;

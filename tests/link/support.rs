@@ -84,3 +84,12 @@ impl Transmission {
         good.map(|frame| frame.header.unwrap().sequence).collect()
     }
 }
+
+/// Fast fading at 15 dB between good radios.
+pub fn fast_fading(seed: u64) -> SimulatorSettings {
+    let mut settings = SimulatorSettings::default();
+    settings.model = Model::load("tu6").unwrap();
+    (settings.max_doppler_hz, settings.snr_db, settings.seed) = (1111.0, Some(15.0), seed);
+    settings.impairments.carrier_offset_hz = 7e3;
+    settings
+}

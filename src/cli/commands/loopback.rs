@@ -31,7 +31,7 @@ pub struct Arguments {
 }
 
 pub fn files(arguments: &Arguments) -> Files {
-    arguments.receiver.files(arguments.channel.fading.files())
+    arguments.receiver.files(arguments.channel.files())
 }
 
 pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {

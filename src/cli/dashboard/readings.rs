@@ -1,5 +1,6 @@
 //! The dashboard's numbers.
 
+use otfs::modem::Interference;
 use ratatui::prelude::*;
 
 use super::panel::panel;
@@ -56,6 +57,7 @@ fn groups(scene: &Scene) -> [Vec<Row>; 4] {
         vec![
             ("SNR", now.snr_db_since(before).map(|snr| format!("{snr:.1} dB")), false),
             ("Offset", frame.map(|it| format!("{:+.2} kHz", it.carrier_offset_hz / 1e3)), false),
+            ("Removed", frame.map(|it| removed(&it.interference)), false),
             ("Delay spread", frame.map(|it| format!("{:.2} µs", it.delay_spread_s * 1e6)), false),
             ("Doppler spread", frame.map(|it| format!("{:.0} Hz", it.doppler_spread_hz)), false),
         ],
@@ -73,4 +75,16 @@ fn groups(scene: &Scene) -> [Vec<Row>; 4] {
             ("Dropped", Some(summary.frames_dropped.to_string()), summary.frames_dropped > 0),
         ],
     ]
+}
+
+/// The stronger kind of interference in a frame: its frequency or share of the time, and its level.
+fn removed(found: &Interference) -> String {
+    let decibels = |power: f32| 10.0 * power.max(1e-3).log10();
+    if !found.is_present() {
+        "nothing".into()
+    } else if found.burst_power > found.narrowband_power {
+        format!("bursts {:+.0} dB", decibels(found.burst_power / found.time_share))
+    } else {
+        format!("{:+.0}k {:+.0} dB", found.frequency_hz / 1e3, decibels(found.narrowband_power))
+    }
 }

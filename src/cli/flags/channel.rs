@@ -6,6 +6,7 @@ use clap::Args;
 use otfs::Result;
 use otfs::channel::{Impairments, Model, SimulatorSettings, max_doppler_hz};
 
+use super::interferer::InterfererArg;
 use crate::cli::files::Files;
 use crate::cli::units;
 
@@ -24,11 +25,25 @@ pub struct ChannelArgs {
     /// Add no noise, as --snr none does
     #[arg(long, conflicts_with = "snr", help_heading = CHANNEL)]
     no_noise: bool,
+    /// Add another signal to the band: tone, noise or a recording, then settings; may be repeated
+    ///
+    /// level=DB is its power while it is on, over the signal's [default: 20]. offset=HZ is its
+    /// frequency, and drift=HZ/S moves that. width=HZ narrows noise. every=TIME with on=TIME
+    /// switches it on and off, and with hop=HZ moves it by up to that much in each cycle. A
+    /// recording takes rate=HZ and format=NAME.
+    ///
+    /// Examples: tone,level=30,offset=400k    noise,on=80us,every=800us    lte.cu8,rate=1.92M
+    #[arg(long = "interferer", value_name = "KIND,KEY=VALUE,...", help_heading = CHANNEL)]
+    interferers: Vec<InterfererArg>,
     #[command(flatten)]
     pub radio: ImpairmentArgs,
 }
 
 impl ChannelArgs {
+    pub fn files(&self) -> Files {
+        self.fading.files().reads(self.interferers.iter().filter_map(InterfererArg::path))
+    }
+
     /// The settings for a signal of this mean power while transmitting.
     pub fn settings(&self, signal_power: f64) -> Result<SimulatorSettings> {
         let mut settings = SimulatorSettings::default();
@@ -36,6 +51,8 @@ impl ChannelArgs {
         settings.max_doppler_hz = self.fading.max_doppler_hz();
         settings.snr_db = Some(self.snr).filter(|snr| snr.is_finite() && !self.no_noise);
         settings.signal_power = signal_power;
+        settings.interferers =
+            self.interferers.iter().map(InterfererArg::load).collect::<Result<_>>()?;
         settings.impairments = self.radio.impairments(self.fading.seed);
         settings.seed = self.fading.seed;
         Ok(settings)
@@ -164,9 +181,5 @@ fn frequency(text: &str) -> std::result::Result<f64, String> {
 
 /// A bare number is in nanoseconds, as the 3GPP tables give them.
 fn delay_s(text: &str) -> std::result::Result<f64, String> {
-    let units = [("ns", 1e-9), ("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("", 1e-9)];
-    let parsed = units.iter().find_map(|(unit, seconds)| {
-        Some(units::non_negative(text.strip_suffix(unit)?).ok()? * seconds)
-    });
-    parsed.ok_or_else(|| "write it like 300ns or 1.5us".into())
+    units::seconds(text, 1e-9)
 }

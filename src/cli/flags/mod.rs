@@ -1,6 +1,7 @@
 //! The groups of flags that several commands take, each with what acts on it.
 
 pub mod channel;
+mod interferer;
 pub mod radio;
 pub mod receiver;
 pub mod sink;

@@ -20,6 +20,10 @@ const PULSES_PER_SYMBOL: usize = 4;
 const SPECTRAL_FLOOR: f64 = 0.02;
 /// A pulse that the chosen ones span this closely can add nothing but noise.
 const LEAST_NOVELTY: f32 = 2e-3;
+/// Added to the diagonal of the pulses' Gram matrix (Tikhonov regularisation). Pulses this close
+/// together are linearly dependent, and without it rounding errors grow at each step of the
+/// factorisation until, at a high SNR, the estimate diverges.
+const RIDGE: f32 = 2e-4;
 
 /// The deviations by which a pulse must explain more than noise would.
 const SIGNIFICANCE: f32 = 2.5;
@@ -70,10 +74,12 @@ impl DelaySearch {
         };
         let with_room =
             |_| Direction { weights: Vec::with_capacity(MOST_INSTANTS), ..direction.clone() };
+        let mut gram = table(&|density| density * density / (density + SPECTRAL_FLOOR));
+        gram.iter_mut().step_by(pulses).for_each(|diagonal| *diagonal += RIDGE);
         Self {
             pulse: table(&|density| density),
             matched: table(&|density| density / (density + SPECTRAL_FLOOR) / 2.0),
-            gram: table(&|density| density * density / (density + SPECTRAL_FLOOR)),
+            gram,
             correlations: vec![Lanes::default(); MOST_INSTANTS * vectors],
             novelty: vec![Reals::default(); vectors],
             pulses,

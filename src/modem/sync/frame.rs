@@ -5,27 +5,52 @@
 use num_complex::Complex32;
 
 use super::sampler::Sampler;
-use crate::modem::Layout;
+use crate::modem::clean::Mask;
 use crate::modem::layout::PREAMBLE_SYMBOLS;
+use crate::modem::{Interference, Layout};
 use crate::waveform::Grid;
 
-/// One frame's samples, and how to filter them.
+/// One frame as the synchroniser found it.
 #[derive(Default)]
 pub(crate) struct SyncedFrame {
+    pub start_sample: u64,
+    pub(in crate::modem) swapped: bool,
+    /// Its samples with and without cleaning, those with the clearer pilots first.
+    pub(super) versions: [Version; 2],
+    /// How many of them show the frame.
+    pub(super) usable: usize,
+}
+
+/// A frame's samples, and how to filter them.
+#[derive(Clone, Default)]
+pub(in crate::modem) struct Version {
     /// From the cyclic prefix to the last slot, with a margin either side.
     pub(super) samples: Vec<Complex32>,
     /// Where in them the cyclic prefix begins, for the first tap of the delay window.
-    pub(super) prefix_start: f64,
-    pub(super) radians_per_sample: f64,
-    pub start_sample: u64,
-    pub(in crate::modem) carrier_offset_hz: f64,
-    pub(in crate::modem) swapped: bool,
+    pub prefix_start: f64,
+    pub radians_per_sample: f64,
+    /// What was taken out of them, and where.
+    pub interference: Interference,
+    pub mask: Mask,
 }
 
 impl SyncedFrame {
     pub fn new(layout: &Layout) -> Self {
-        let length = layout.frame_samples() - 2 * PREAMBLE_SYMBOLS + 2 * Self::margin(layout);
-        Self { samples: vec![Complex32::ZERO; length], ..Self::default() }
+        let version = || Version {
+            samples: vec![Complex32::ZERO; Self::length(layout)],
+            mask: Mask::new(Self::length(layout)),
+            ..Version::default()
+        };
+        Self { versions: [version(), version()], ..Self::default() }
+    }
+
+    /// The versions that are worth decoding, the most promising first.
+    pub(in crate::modem) fn versions(&self) -> &[Version] {
+        &self.versions[..self.usable]
+    }
+
+    pub(in crate::modem) fn length(layout: &Layout) -> usize {
+        layout.frame_samples() - 2 * PREAMBLE_SYMBOLS + 2 * Self::margin(layout)
     }
 
     pub(super) fn margin(layout: &Layout) -> usize {
@@ -49,19 +74,19 @@ impl MatchedFilter {
         }
     }
 
-    pub fn fill_pilots(&mut self, frame: &SyncedFrame) {
+    pub fn fill_pilots(&mut self, frame: &Version) {
         let first = self.after_periods(frame, 1);
         self.sampler.sample(&frame.samples, first, frame.radians_per_sample, &mut self.pilots);
     }
 
     /// Fills `branches` with the slots, which follow the cyclic prefix.
-    pub fn fill_slots(&mut self, frame: &SyncedFrame, branches: &mut [Grid]) {
+    pub fn fill_slots(&mut self, frame: &Version, branches: &mut [Grid]) {
         let first = self.after_periods(frame, 2);
         self.sampler.sample(&frame.samples, first, frame.radians_per_sample, branches);
     }
 
     /// The cyclic prefix is one symbol short of two periods.
-    fn after_periods(&self, frame: &SyncedFrame, periods: usize) -> f64 {
+    fn after_periods(&self, frame: &Version, periods: usize) -> f64 {
         frame.prefix_start + (2 * (periods * self.pilots[0].rows() - 1)) as f64
     }
 }

@@ -1,36 +1,46 @@
 //! Frame synchronisation: from a stream of samples to each frame's two branches.
 //!
 //! After a frame, the next is expected right behind it, and its pilots alone confirm it, however
-//! deeply its preamble has faded. Otherwise the preamble is searched for. Every decision rests on
+//! deeply its preamble has faded. Otherwise it is searched for. Every decision rests on
 //! stretches that are fixed by earlier decisions, so the result does not depend on chunk sizes.
 
-mod balance;
 mod frame;
-mod history;
+mod pilot_search;
 mod pilots;
 mod preamble;
+mod referee;
 mod sampler;
+mod search;
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use self::balance::Balance;
-pub(super) use self::frame::MatchedFilter;
 pub(crate) use self::frame::SyncedFrame;
-use self::history::{Correction, History};
+pub(super) use self::frame::{MatchedFilter, Version};
 use self::pilots::PilotCheck;
-use self::preamble::{BLOCK, Candidate, ChirpSearch, HOP, OffsetSearch};
+use self::preamble::{BLOCK, HOP};
+use self::referee::Referee;
 use self::sampler::Sampler;
+use self::search::Search;
+use super::clean::{Balance, FrameCleaner, History};
 use super::layout::{Layout, PREAMBLE_SYMBOLS};
+use super::{Interference, InterferenceSum};
+use crate::dsp::phasor;
 
 /// The search starts this many samples early, for a stream that begins inside a preamble.
 const HEAD_START: i64 = 128;
 /// Two estimates of the carrier that are this many deviations apart come from different signals.
 const CARRIER_JUMP: f64 = 5.0;
+/// The pilots overrule a search's estimate that is this many deviations from theirs.
+const SEARCH_MISLED: f64 = 2.0;
 /// How fast the confidence in the carrier's estimate fades from frame to frame.
 const CARRIER_FORGETTING: f64 = 1.25;
+
+/// A searched-for frame is checked again if its pilots move the carrier by more than this many
+/// radians over their period, since so large a step may be to the wrong alias.
+const LARGE_STEP: f64 = 0.8;
 
 /// The symbols of silence after a burst that let the receiver finish its last frame, with room
 /// for the delay of resamplers on the way.
@@ -55,54 +65,73 @@ struct Guess {
     swapped: bool,
     /// It follows a frame, and no preamble has been seen.
     predicted: bool,
+    /// Its pilots came through one edge of the band only.
+    lopsided: bool,
+}
+
+impl Guess {
+    /// A guess that a search has led to.
+    fn new(position: i64, rough: Carrier, swapped: bool) -> Self {
+        let radians_per_sample = rough.radians_per_sample;
+        Self { position, radians_per_sample, rough, swapped, predicted: false, lopsided: false }
+    }
 }
 
 pub(crate) struct Synchroniser {
     layout: Arc<Layout>,
     history: History,
     ended: bool,
-    chirps: ChirpSearch,
-    offsets: OffsetSearch,
+    search: Search,
+    cleaner: FrameCleaner,
+    referee: Referee,
     pilots: PilotCheck,
     sampler: Sampler,
-    stretch: Vec<Complex32>,
     /// Samples kept either side of a frame's pilots and slots.
     margin: usize,
-    /// Where the search goes on, once the guess and the candidates have failed.
+    /// Where the search goes on, once the guesses have failed.
     search_position: i64,
-    candidates: Vec<Candidate>,
-    guess: Option<Guess>,
+    /// The next to try is last.
+    guesses: Vec<Guess>,
     /// The end of the last frame.
     occupied_until: i64,
+    swapped: bool,
     balance: Balance,
 }
 
 impl Synchroniser {
     pub fn new(layout: &Arc<Layout>) -> Self {
-        let (profile, pilots) = (&layout.profile, PilotCheck::new(layout));
-        let offsets = OffsetSearch::new(profile);
+        let pilots = PilotCheck::new(layout);
         Self {
             layout: Arc::clone(layout),
             history: History::default(),
             ended: false,
-            chirps: ChirpSearch::new(profile),
-
+            search: Search::new(layout),
+            cleaner: FrameCleaner::new(
+                SyncedFrame::length(layout),
+                layout.profile.sample_rate_hz(),
+            ),
             sampler: Sampler::new(layout, pilots.branches[0].rows()),
+            referee: Referee::new(layout),
             pilots,
-            stretch: vec![Complex32::ZERO; offsets.extent().1.max(BLOCK)],
-            offsets,
             margin: SyncedFrame::margin(layout),
             search_position: -HEAD_START,
-            candidates: Vec::with_capacity(HOP),
-            guess: None,
+            guesses: Vec::with_capacity(8),
             occupied_until: i64::MIN,
+            swapped: false,
             balance: Balance::default(),
         }
     }
 
     /// Takes more samples. Call [`Synchroniser::next`] until it fails before pushing again.
     pub fn push(&mut self, samples: &[Complex32]) {
-        self.history.push(samples, self.search_position - BLOCK as i64);
+        // The search by pilots may find a frame only once it has passed.
+        let reach = self.layout.frame_samples() + 2 * BLOCK;
+        self.history.push(samples, self.search_position - reach as i64);
+    }
+
+    /// The interference in the samples that were searched for frames.
+    pub fn searched(&self) -> InterferenceSum {
+        self.search.interference
     }
 
     /// Says that no sample follows on, so that `next` works through what is left.
@@ -124,21 +153,21 @@ impl Synchroniser {
     /// Fills `frame` with the next frame, or returns false if more samples are needed.
     pub fn next(&mut self, frame: &mut SyncedFrame) -> bool {
         loop {
-            if let Some(guess) = self.guess {
+            if let Some(&guess) = self.guesses.last() {
                 if !self.holds(guess.position + (self.layout.frame_samples() + self.margin) as i64)
                 {
                     return false;
                 }
-                self.guess = None;
+                self.guesses.pop();
                 if self.confirm(guess, frame).is_some() {
                     return true;
                 }
-            } else if let Some(candidate) = self.candidates.pop() {
-                self.guess = self.examine(candidate);
             } else if self.search_position < self.history.end()
                 && self.holds(self.search_position + BLOCK as i64)
             {
-                self.search();
+                let known = (self.occupied_until, self.swapped);
+                self.search.run(&mut self.history, self.search_position, known, &mut self.guesses);
+                self.search_position += HOP as i64;
             } else {
                 return false;
             }
@@ -149,92 +178,106 @@ impl Synchroniser {
         self.ended || end <= self.history.end()
     }
 
-    /// Reads `length` samples into `stretch`, without their DC. Returns their level, unless silent.
-    fn read(
-        &mut self,
-        start: i64,
-        length: usize,
-        level: Option<f32>,
-        swapped: bool,
-    ) -> Option<f32> {
-        let moments = self.history.read(start, level, &mut self.stretch[..length]);
-        let correction =
-            Correction { dc: moments.mean, image: Complex32::ZERO, gain: 1.0, swapped };
-        self.history.correct(correction, &mut self.stretch);
-        (moments.count > 0).then_some(moments.level)
-    }
-
-    fn search(&mut self) {
-        let quiet = self.search_at(None).and_then(|level| self.history.drowned_level(level));
-        if quiet.is_some() {
-            self.search_at(quiet);
-        }
-        self.search_position += HOP as i64;
-    }
-
-    fn search_at(&mut self, level: Option<f32>) -> Option<f32> {
-        let level = self.read(self.search_position, BLOCK, level, false)?;
-        self.chirps.search(&mut self.stretch[..BLOCK], self.search_position, &mut self.candidates);
-        Some(level)
-    }
-
-    fn examine(&mut self, Candidate { position, swapped, .. }: Candidate) -> Option<Guess> {
-        let (before, length) = self.offsets.extent();
-        let start = position - before as i64;
-        self.read(start, length, None, swapped)?;
-        let (offset, rough) = self.offsets.search(&self.stretch)?;
-        let radians_per_sample = rough.radians_per_sample;
-        Some(Guess {
-            position: start + offset as i64,
-            radians_per_sample,
-            rough,
-            swapped,
-            predicted: false,
-        })
-    }
-
     /// If the pilots show a frame at `guess`, fills `frame` and expects the next.
     fn confirm(&mut self, guess: Guess, frame: &mut SyncedFrame) -> Option<()> {
-        let (layout, preamble) = (&self.layout, 2 * PREAMBLE_SYMBOLS);
-        let stretch = &mut frame.samples[..];
-        let moments =
-            self.history.read(guess.position + preamble as i64 - self.margin as i64, None, stretch);
+        let (preamble, [raw, cleaned]) = (2 * PREAMBLE_SYMBOLS as i64, &mut frame.versions);
+        let start = guess.position + preamble - self.margin as i64;
+        let moments = self.history.read(start, None, &mut raw.samples);
         let balance = (moments.count > 0).then(|| self.balance.including(&moments))?;
-        self.history.correct(balance.correction(&moments, guess.swapped), stretch);
+        self.history.correct(balance.correction(&moments, guess.swapped), &mut raw.samples);
+        raw.interference = Interference::default();
+        raw.mask.clear();
 
-        let (prefix, period) = (self.margin as f64, 2.0 * layout.profile.delay_window as f64);
-        self.sampler.sample(
-            stretch,
-            prefix - period,
-            guess.radians_per_sample,
-            &mut self.pilots.branches,
-        );
+        let mut found = [self.locate(guess, raw), None];
+        if found[0].is_some_and(|found| is_edge(found, raw)) {
+            return None;
+        }
+        // Most often a predicted frame is missing because the burst has ended. If interference
+        // has begun instead, the search will find the frame.
+        let hopeful = found[0].is_some() || !guess.predicted || self.cleaner.is_band_crowded();
+        if hopeful && self.cleaner.suspects(&raw.samples) {
+            raw.interference = self.cleaner.remove_tones(&mut raw.samples);
+            if raw.interference.is_present() {
+                found[0] = self.locate(guess, raw);
+            }
+            cleaned.samples.copy_from_slice(&raw.samples);
+            let rest = self.cleaner.remove_the_rest(&mut cleaned.samples, &mut cleaned.mask);
+            cleaned.interference = raw.interference.followed_by(rest);
+            if rest.is_present() {
+                found[1] = self.locate(guess, cleaned);
+            }
+            let helped = match found {
+                _ if found.iter().flatten().any(|&found| is_edge(found, raw)) => return None,
+                [None, None] => return None,
+                [Some(_), Some(_)] => self.referee.prefers_cleaned(raw, cleaned),
+                [_, cleaned] => cleaned.is_some(),
+            };
+            self.cleaner.learn(helped || raw.interference.is_present());
+            if helped {
+                found.reverse();
+                frame.versions.reverse();
+            }
+        }
+        let guess = found[0]?;
+        frame.usable = found.iter().flatten().count();
+        (frame.start_sample, frame.swapped) = (guess.position.max(0) as u64, guess.swapped);
+
+        let next = guess.position + self.layout.frame_samples() as i64;
+        self.guesses.clear();
+        self.guesses.push(Guess { position: next, predicted: true, ..guess });
+        // Should the next frame not be there, this one may have been cut short by another.
+        self.search_position =
+            (guess.position + preamble).max(self.search_position - HOP as i64 + 1);
+        (self.balance, self.occupied_until, self.swapped) = (balance, next, guess.swapped);
+        Some(())
+    }
+
+    /// Looks for the pilots in one version of a frame's samples, and notes there how to filter it.
+    /// Gives the guess as the pilots correct it.
+    fn locate(&mut self, guess: Guess, version: &mut Version) -> Option<Guess> {
+        let period = 2.0 * self.layout.profile.delay_window as f64;
+        let is_near = |from: &Guess, to: &Guess| {
+            (to.radians_per_sample - from.radians_per_sample).abs() * period < LARGE_STEP
+        };
+        let first = self.check(guess, version)?;
+        if guess.predicted {
+            return Some(first);
+        } else if self.pilots.shows_alias(&self.layout.pilot_variants) {
+            return None;
+        } else if is_near(&guess, &first) {
+            return Some(first);
+        }
+        let again = Guess { position: guess.position, ..first };
+        self.check(again, version).filter(|second| is_near(&first, second))
+    }
+
+    fn check(&mut self, guess: Guess, version: &mut Version) -> Option<Guess> {
+        let profile = &self.layout.profile;
+        let (prefix, period) = (self.margin as f64, 2.0 * profile.delay_window as f64);
+        let (samples, branches) = (&version.samples, &mut self.pilots.branches);
+        self.sampler.sample(samples, prefix - period, guess.radians_per_sample, branches);
         let suspect =
             guess.predicted || guess.position + (self.margin as i64) < self.occupied_until;
-        let fix = self.pilots.check(&layout.pilot_blocks, suspect)?;
+        let fix = self.pilots.check(&self.layout.pilot_blocks, suspect)?;
         let rough = merge(&guess, fix.carrier)?;
-        let slot = 2.0 * layout.profile.delay_bins as f64;
+        let slot = 2.0 * profile.delay_bins as f64;
         let exact = guess.radians_per_sample + fix.radians_per_slot / slot;
         let radians_per_sample =
             exact + ((rough.radians_per_sample - exact) * slot / TAU).round() * TAU / slot;
-
-        (frame.prefix_start, frame.radians_per_sample) =
+        (version.prefix_start, version.radians_per_sample) =
             (prefix + fix.window_start, radians_per_sample);
         let position = guess.position + fix.strongest_path.round() as i64;
-        frame.start_sample = position.max(0) as u64;
-        frame.carrier_offset_hz = radians_per_sample / TAU * layout.profile.sample_rate_hz();
-        frame.swapped = guess.swapped;
-
-        let next = position + layout.frame_samples() as i64;
-        self.guess =
-            Some(Guess { position: next, radians_per_sample, rough, predicted: true, ..guess });
-        // Should the next frame not be there, this one may have been cut short by another.
-        self.search_position =
-            (position + preamble as i64).max(self.search_position - HOP as i64 + 1);
-        self.candidates.clear();
-        (self.balance, self.occupied_until) = (balance, next);
-        Some(())
+        Some(Guess { position, radians_per_sample, rough, lopsided: fix.lopsided, ..guess })
     }
+}
+
+/// Whether a new frame is only the edge of a signal that lies a whole symbol rate away. Then its
+/// pilots and most of the received power both lie to one side.
+fn is_edge(guess: Guess, received: &Version) -> bool {
+    let step = || -> Complex32 {
+        received.samples.array_windows().map(|[early, late]| late * early.conj()).sum()
+    };
+    guess.lopsided && !guess.predicted && (step() * phasor(-guess.radians_per_sample)).re < 0.0
 }
 
 /// Joins the guess's rough carrier with the pilots' `residual`. Fails if a predicted one is refuted.
@@ -242,7 +285,8 @@ fn merge(guess: &Guess, residual: Carrier) -> Option<Carrier> {
     let variance = guess.rough.variance * CARRIER_FORGETTING;
     let change =
         guess.radians_per_sample + residual.radians_per_sample - guess.rough.radians_per_sample;
-    if change.powi(2) > CARRIER_JUMP.powi(2) * (variance + residual.variance) {
+    let limit = if guess.predicted { CARRIER_JUMP } else { SEARCH_MISLED };
+    if change.powi(2) > limit.powi(2) * (variance + residual.variance) {
         // Two paths can mislead the preamble, by meeting one chirp each; the pilots cannot be so misled.
         let radians_per_sample = guess.rough.radians_per_sample + change;
         return (!guess.predicted).then_some(Carrier { radians_per_sample, ..residual });

@@ -1,5 +1,7 @@
 //! What the pilots of a whole frame say of its presence, timing and carrier offset.
 
+use std::f64::consts::TAU;
+
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
@@ -7,8 +9,10 @@ use num_complex::Complex32;
 use super::preamble::strongest;
 use super::{Carrier, parabolic_peak};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector, dot};
+use crate::dsp::phasor;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
+use crate::modem::layout::PilotVariant;
 use crate::waveform::Grid;
 
 /// Deviations by which the strongest delay must stand out for a frame to be there. A frame at
@@ -27,6 +31,12 @@ const LEAST_SLOT_PAIRS: f32 = 2.2;
 /// The share where such a near miss is likely. A true frame below it is still found by its preamble.
 const SUSPECT_SHARE: f32 = 0.36;
 
+/// Another alias of the carrier must fit this much better to refute the one tried.
+const ALIAS_MARGIN: f32 = 1.3;
+/// Over half a symbol the pilots' response turns by 0 radians for a signal in the centre of the
+/// band, and by π/2 for one at its edge.
+const LOPSIDED_RADIANS: f32 = 0.9;
+
 /// A confirmed frame. Times are in samples from the path that it was looked for at.
 pub(super) struct Fix {
     pub strongest_path: f64,
@@ -35,6 +45,8 @@ pub(super) struct Fix {
     /// What is left of the carrier offset: roughly, and exactly but only modulo the slot rate.
     pub carrier: Carrier,
     pub radians_per_slot: f64,
+    /// The pilots came through one edge of the matched filter's band only.
+    pub lopsided: bool,
 }
 
 /// The correlations of sixteen slots with their pilot blocks.
@@ -55,7 +67,13 @@ pub(super) struct PilotCheck {
     slots: Vec<Slots>,
     /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
     coherence: Vec<Complex32>,
+    /// For each delay, the correlation of each block's late half with its early half.
+    agreement: Vec<Complex32>,
     profile: Vec<f32>,
+    /// Each slot's correlation at the strongest delay.
+    responses: Vec<Complex32>,
+    /// The P-th roots of 1.
+    roots: Vec<Complex32>,
 }
 
 impl PilotCheck {
@@ -65,8 +83,11 @@ impl PilotCheck {
         Self {
             window,
             slots: vec![Slots::default(); grid.strips()],
+            responses: Vec::with_capacity(grid.strips() * LANES),
+            roots: (0..window).map(|k| phasor(TAU * k as f64 / window as f64)).collect(),
             branches: [grid.clone(), grid],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
+            agreement: vec![Complex32::ZERO; 2 * window + 1],
             profile: vec![0.0; 2 * window + 1],
         }
     }
@@ -79,7 +100,7 @@ impl PilotCheck {
             received.dot(received, received.rows()) / (received.rows() as f32 * blocks) * length;
         self.slots.fill(Slots::default());
         for lag in 0..lags {
-            self.coherence[lag] = self.correlate(pilots, 0, lag);
+            (self.coherence[lag], self.agreement[lag]) = self.correlate(pilots, 0, lag);
         }
         let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
         let strength = self.coherence[peak].norm();
@@ -87,28 +108,58 @@ impl PilotCheck {
             return None;
         }
         self.correlate(pilots, 0, peak);
-        let agreement = self.consistency(strength)?;
-        let (before, after) =
-            (self.correlate(pilots, 1, peak.saturating_sub(1)), self.correlate(pilots, 1, peak));
+        if !self.is_true_path(strength, self.agreement[peak]) {
+            return None;
+        }
+        self.responses.clear();
+        let slots = self.slots.iter().flat_map(|slots| (0..LANES).map(move |lane| (slots, lane)));
+        self.responses
+            .extend(slots.map(|(slots, lane)| slots.early.get(lane) + slots.late.get(lane)));
+        let (before, after) = (
+            self.correlate(pilots, 1, peak.saturating_sub(1)).0,
+            self.correlate(pilots, 1, peak).0,
+        );
+        let later = self.each_slot(|slots, lane| slots.early.get(lane) + slots.late.get(lane));
+        let turn: Complex32 = later.zip(&self.responses).map(|(late, own)| late * own.conj()).sum();
         let period = 2.0 * self.window as f64;
         let lag_zero =
             parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt)) - period;
         let first = self.place_window(SIGNIFICANCE * noise * (blocks - 1.0).sqrt(), peak);
-        let paths = self.profile.iter().zip(&self.coherence).filter(|(power, _)| **power > 0.0);
+        let over_paths = |values: &[Complex32]| -> Complex32 {
+            let is_path = |lag: &usize| *lag == peak || self.profile[*lag] > 0.0;
+            (0..lags).filter(is_path).map(|lag| values[lag]).sum()
+        };
+        let (coherence, agreement) = (over_paths(&self.coherence), over_paths(&self.agreement));
         Some(Fix {
+            lopsided: turn.arg().abs() > LOPSIDED_RADIANS,
             strongest_path: lag_zero + 2.0 * peak as f64,
             window_start: lag_zero + 2.0 * first as f64,
             carrier: Carrier {
                 radians_per_sample: f64::from(agreement.arg()) / period,
-                variance: 2.0 * f64::from(noise / strength) / (period * period),
+                variance: 2.0 * f64::from(noise / coherence.norm().max(strength))
+                    / (period * period),
             },
-            radians_per_slot: f64::from(
-                paths.map(|(_, coherence)| coherence).sum::<Complex32>().arg(),
-            ),
+            radians_per_slot: f64::from(coherence.arg()),
         })
     }
 
-    fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> Complex32 {
+    /// Whether the frame last confirmed fits better with its carrier moved by a multiple of the
+    /// symbol rate over P. To a Zadoff-Chu sequence that looks like a delay, but it also turns
+    /// each slot in proportion to that slot's shift.
+    pub fn shows_alias(&self, variants: &[PilotVariant]) -> bool {
+        let coherence = |alias: usize| {
+            let pairs = self.responses.array_windows().zip(variants.array_windows());
+            let steps = pairs.map(|([early, late], [before, after])| {
+                let shift = after.shift + self.window - before.shift;
+                late * early.conj() * self.roots[alias * shift % self.window]
+            });
+            steps.sum::<Complex32>().norm()
+        };
+        let own = coherence(0);
+        (1..self.window).any(|alias| coherence(alias) > ALIAS_MARGIN * own)
+    }
+
+    fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> (Complex32, Complex32) {
         vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.slots))
     }
 
@@ -126,17 +177,14 @@ impl PilotCheck {
         strength > CONFIRMATION * chance && strength > least_share * best
     }
 
-    /// For the delay last correlated: the phase step from the early to the late half of a block,
-    /// if that delay has the marks of a true path.
-    fn consistency(&self, strength: f32) -> Option<Complex32> {
-        let agreement: Complex32 =
-            self.each_slot(|slots, lane| slots.early.get(lane).conj() * slots.late.get(lane)).sum();
+    /// Whether the delay last correlated has the marks of a true path.
+    fn is_true_path(&self, strength: f32, agreement: Complex32) -> bool {
         let powers = || {
             self.each_slot(|slots, lane| (slots.early.get(lane) + slots.late.get(lane)).norm_sqr())
         };
         let squares: f32 = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum();
         let widespread = strength * strength > LEAST_SLOT_PAIRS * squares;
-        (widespread && 4.0 * agreement.norm() > LEAST_AGREEMENT * strength).then_some(agreement)
+        widespread && 4.0 * agreement.norm() > LEAST_AGREEMENT * strength
     }
 
     /// The first lag of the window that loses least of the delay profile, pulse tails included.
@@ -170,7 +218,8 @@ fn tap_loss(tap: isize, window: isize) -> f32 {
     }
 }
 
-/// Correlates each slot at one lag, and returns `Σ c[n + 1] · conj(c[n])`.
+/// Correlates each slot at one lag, and returns `Σ c[n + 1] · conj(c[n])` and
+/// `Σ late[n] · conj(early[n])`.
 #[simd]
 fn correlate<S: Simd>(
     simd: S,
@@ -178,8 +227,9 @@ fn correlate<S: Simd>(
     pilots: &Grid,
     lag: usize,
     slots: &mut [Slots],
-) -> Complex32 {
-    let (middle, mut sum, mut before) = (pilots.rows() / 2, Vector::zero(simd), Vector::zero(simd));
+) -> (Complex32, Complex32) {
+    let (middle, [mut sum, mut agreement, mut before]) =
+        (pilots.rows() / 2, [Vector::zero(simd); 3]);
     for (strip, slots) in slots.iter_mut().enumerate() {
         let (received, pilots) = (&received.strip(strip)[lag..], pilots.strip(strip));
         let early = dot::<S, true>(simd, received, &pilots[..middle]);
@@ -194,7 +244,8 @@ fn correlate<S: Simd>(
             im: before.im.slide::<{ LANES - 1 }>(whole.im),
         };
         sum = sum.add_product(whole, previous.conj());
+        agreement = agreement.add_product(late, early.conj());
         before = whole;
     }
-    sum.sum()
+    (sum.sum(), agreement.sum())
 }

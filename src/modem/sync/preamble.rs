@@ -43,8 +43,9 @@ const CELL_THRESHOLD: f32 = 3.0;
 const SCORE_THRESHOLD: f32 = 9.0;
 /// Symbols either side of the first peak within which other paths add to the score.
 const PATH_REACH: usize = 6;
-/// The carrier offset that is always covered, if the sample rate holds it: two 25 ppm radios at 3 GHz.
-const LEAST_REACH_HZ: f64 = 150e3;
+/// The carrier offset that the preamble is searched out to: two 25 ppm radios at 3 GHz. The cost
+/// grows with it, so frames that are further off are left to the search by pilots.
+const REACH_HZ: f64 = 150e3;
 
 /// The preamble's first `symbols`, as sent.
 fn template(profile: &Profile, symbols: usize) -> Vec<Complex32> {
@@ -59,7 +60,8 @@ fn template(profile: &Profile, symbols: usize) -> Vec<Complex32> {
 /// A peak of the correlation with the rising chirp.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
-    pub position: i64,
+    /// From the start of the block.
+    pub lag: usize,
     pub swapped: bool,
     power: f32,
 }
@@ -69,6 +71,7 @@ pub(super) struct ChirpSearch {
     inverse: Arc<dyn Fft<f32>>,
     /// The matched filter's spectrum for a plain signal, and for one with I and Q swapped.
     filters: [Vec<Complex32>; 2],
+    spectrum: Vec<Complex32>,
     correlation: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
@@ -88,14 +91,17 @@ impl ChirpSearch {
             Complex32::ZERO;
             forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
         ];
-        Self { forward, inverse, filters, correlation: vec![Complex32::ZERO; BLOCK], scratch }
+        let spectrum = vec![Complex32::ZERO; BLOCK];
+        Self { forward, inverse, filters, correlation: spectrum.clone(), spectrum, scratch }
     }
 
-    /// Lists the candidates in `block`, which lies at `position` and is overwritten, latest first.
-    pub fn search(&mut self, block: &mut [Complex32], position: i64, found: &mut Vec<Candidate>) {
-        let earlier = found.len();
+    /// Lists the candidates in the first [`BLOCK`] of `samples`, for each order of I and Q given.
+    pub fn search(&mut self, samples: &[Complex32], orders: &[bool], found: &mut Vec<Candidate>) {
+        let block = &mut self.spectrum[..];
+        block.copy_from_slice(&samples[..BLOCK]);
         self.forward.process_with_scratch(block, &mut self.scratch);
-        for swapped in [false, true] {
+        found.clear();
+        for &swapped in orders {
             vectorized!(simd => multiply(simd, block, &self.filters[usize::from(swapped)], &mut self.correlation));
             self.inverse.process_with_scratch(&mut self.correlation, &mut self.scratch);
             let (peaks, sums) = vectorized!(simd => summarise(simd, &self.correlation));
@@ -108,17 +114,12 @@ impl ChirpSearch {
                 if stands_out && peaks[segment] >= peaks[segment + 1] {
                     let lags = segment * SEGMENT..(segment + 1) * SEGMENT;
                     let lag = strongest(lags, |lag| self.correlation[lag].norm_sqr());
-                    found.push(Candidate {
-                        position: position + lag as i64,
-                        swapped,
-                        power: peaks[segment],
-                    });
+                    found.push(Candidate { lag, swapped, power: peaks[segment] });
                 }
             }
         }
-        found[earlier..].sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
-        found.truncate(earlier + MOST_CANDIDATES);
-        found.sort_unstable_by_key(|candidate| (-candidate.position, candidate.swapped));
+        found.sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
+        found.truncate(MOST_CANDIDATES);
     }
 }
 
@@ -161,6 +162,8 @@ pub(super) struct OffsetSearch {
     /// Bins either side of zero, and symbols either side of the candidate.
     bin_reach: usize,
     symbol_reach: usize,
+    /// The samples around the candidate, with I and Q in order.
+    samples: Vec<Complex32>,
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
     powers: Vec<f32>,
@@ -169,7 +172,7 @@ pub(super) struct OffsetSearch {
 
 impl OffsetSearch {
     pub fn new(profile: &Profile) -> Self {
-        let share = (LEAST_REACH_HZ / profile.symbol_rate_hz()).clamp(0.04, 0.2);
+        let share = (REACH_HZ / profile.symbol_rate_hz()).clamp(0.04, 0.2);
         let bin_reach = (share * BINS as f64).ceil() as usize + 1;
         let symbol_reach = bin_reach * RISING_SYMBOLS / BINS + PATH_REACH;
         let fft = FftPlanner::new().plan_fft_forward(BINS);
@@ -177,6 +180,7 @@ impl OffsetSearch {
             conjugate: template(profile, PREAMBLE_SYMBOLS).iter().map(Complex32::conj).collect(),
             bin_reach,
             symbol_reach,
+            samples: vec![Complex32::ZERO; 4 * symbol_reach + 2 * PREAMBLE_SYMBOLS],
             spectrum: vec![Complex32::ZERO; BINS],
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             powers: vec![0.0; (2 * symbol_reach + 1) * (2 * bin_reach + 1)],
@@ -185,16 +189,19 @@ impl OffsetSearch {
         }
     }
 
-    /// The samples needed before a candidate, and in all.
-    pub fn extent(&self) -> (usize, usize) {
-        (2 * self.symbol_reach, 4 * self.symbol_reach + self.conjugate.len())
+    /// The samples needed before a candidate.
+    pub fn lead(&self) -> usize {
+        2 * self.symbol_reach
     }
 
     /// Where in `samples` the preamble's strongest path starts, and its carrier offset.
-    pub fn search(&mut self, samples: &[Complex32]) -> Option<(usize, Carrier)> {
+    pub fn search(&mut self, samples: &[Complex32], swapped: bool) -> Option<(usize, Carrier)> {
+        for (own, sample) in self.samples.iter_mut().zip(samples) {
+            *own = if swapped { sample.conj() } else { *sample };
+        }
         let (reach, width) = (self.bin_reach, self.scores.len());
         for (delay, powers) in self.powers.chunks_exact_mut(width).enumerate() {
-            vectorized!(simd => despread(simd, &samples[2 * delay..], &self.conjugate, &mut self.spectrum));
+            vectorized!(simd => despread(simd, &self.samples[2 * delay..], &self.conjugate, &mut self.spectrum));
             self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
             let (negative, positive) = powers.split_at_mut(reach);
             for (powers, bins) in

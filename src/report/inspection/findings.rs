@@ -24,6 +24,8 @@ pub(super) fn all(inspection: &Inspection) -> Vec<String> {
         () if inspection.summary.frames_good == 0 => nothing_decoded(inspection),
         () => link(inspection),
     };
+    let removed = inspection.summary.interference;
+    findings.extend(removed.map(|removed| format!("Interference was removed: {removed}.")));
     if inspection.summary.snr_db.is_none() && inspection.summary.level_dbfs.is_some() {
         findings.extend(occupancy(inspection));
         findings.extend(bursts(inspection));

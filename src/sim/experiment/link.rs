@@ -118,6 +118,7 @@ impl FrameErrors {
             signal_power: self.signal_power,
             impairments: radios.0(seed),
             seed,
+            ..SimulatorSettings::default()
         };
         Ok((
             Transmitter::new(profile, self.scheme)?.with_stream(seed as u16),

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::atomic::Ordering;
 
+use otfs::channel::PowerMeter;
 use otfs::io::{CaptureReader, ReadOptions, Reading, SampleSource, SourceInfo};
 use otfs::{Complex32, Error, Result};
 
-use super::power::{BLOCK, PowerMeter};
 use crate::cli::interrupt;
 
+const BLOCK: usize = PowerMeter::BLOCK;
 pub const CHUNK: usize = 16_384;
 /// A pipe's power comes from its first burst, or from this much of it: to about 0.07 dB.
 const MEASURED_SAMPLES: u64 = 8192;

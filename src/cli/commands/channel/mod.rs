@@ -1,12 +1,11 @@
 //! `otfs channel`: a recording or a pipe through a simulated channel and radio.
 
 mod input;
-mod power;
 
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
-use otfs::channel::{Impairments, Simulator, SimulatorSettings};
+use otfs::channel::{Impairments, PowerMeter, Simulator, SimulatorSettings};
 use otfs::io::{
     CaptureWriter, Format, ReadOptions, Reading, SampleSink, SampleSource, WriteOptions,
 };
@@ -14,7 +13,6 @@ use otfs::waveform::Profile;
 use otfs::{Complex32, Error, Result};
 
 use self::input::{CHUNK, Input};
-use self::power::PowerMeter;
 use crate::cli::files::Files;
 use crate::cli::flags::channel::ChannelArgs;
 use crate::cli::summary::NOTABLE_CLIPPING;
@@ -51,7 +49,7 @@ pub struct Arguments {
 }
 
 pub fn files(arguments: &Arguments) -> Files {
-    arguments.channel.fading.files().reads([&arguments.input]).writes([&arguments.output])
+    arguments.channel.files().reads([&arguments.input]).writes([&arguments.output])
 }
 
 pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {

@@ -8,7 +8,7 @@ use super::history::{Correction, Moments};
 ///
 /// One frame alone gives them to about -36 dB, which the densest constellations would feel.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Balance {
+pub(in crate::modem) struct Balance {
     /// In the units of the stream.
     dc: Complex32,
     image: Complex32,

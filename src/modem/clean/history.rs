@@ -23,7 +23,7 @@ const SILENCE: f32 = 1e-36;
 
 /// Means over a stretch, in units of `level`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Moments {
+pub(in crate::modem) struct Moments {
     pub level: f32,
     pub count: usize,
     pub mean: Complex32,
@@ -35,7 +35,7 @@ pub(super) struct Moments {
 
 /// `z ↦ gain · (w - image · conj(w))` for `w = z - dc`, conjugated if `swapped`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Correction {
+pub(in crate::modem) struct Correction {
     pub dc: Complex32,
     pub image: Complex32,
     pub gain: f32,
@@ -43,7 +43,7 @@ pub(super) struct Correction {
 }
 
 #[derive(Default)]
-pub(super) struct History {
+pub(in crate::modem) struct History {
     samples: Vec<Complex32>,
     /// The position of `samples[0]` in the stream.
     first: i64,
@@ -53,6 +53,11 @@ pub(super) struct History {
 }
 
 impl History {
+    /// The position of the oldest sample held.
+    pub fn start(&self) -> i64 {
+        self.first
+    }
+
     pub fn end(&self) -> i64 {
         self.first + self.samples.len() as i64
     }
@@ -204,7 +209,7 @@ fn correct<S: Simd>(simd: S, correction: Correction, parts: &mut [f32]) {
 mod tests {
     use super::*;
     use crate::dsp::simd::on_every_instruction_set;
-    use crate::modem::sync::balance::Balance;
+    use crate::modem::clean::Balance;
 
     #[test]
     fn dc_imbalance_spikes_and_any_scale_are_undone() {

@@ -2,10 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use otfs::Complex32;
+use num_complex::Complex32;
 
-/// Samples judged together: enough that a signal hardly dips, few enough to fit between bursts.
-pub const BLOCK: usize = 32;
 /// A block with less than this share of the signal's power lies between bursts.
 const PAUSE_SHARE: f64 = 0.01;
 
@@ -21,7 +19,9 @@ impl Sum {
     }
 }
 
-/// Sorts blocks by their power, so that the pauses can be left out once the level is known.
+/// Measures a signal's mean power, leaving out its pauses.
+///
+/// It sorts blocks by their power, so that the pauses can be told once the level is known.
 #[derive(Default)]
 pub struct PowerMeter {
     by_octave: BTreeMap<i32, Sum>,
@@ -30,11 +30,15 @@ pub struct PowerMeter {
 }
 
 impl PowerMeter {
+    /// Samples judged together: enough that a signal hardly dips, few enough to fit between bursts.
+    pub const BLOCK: usize = 32;
+
+    /// Measures more samples.
     pub fn add(&mut self, mut samples: &[Complex32]) {
         let energy =
             |sample: &Complex32| f64::from(sample.re).powi(2) + f64::from(sample.im).powi(2);
         while !samples.is_empty() {
-            let room = BLOCK - self.block.samples as usize;
+            let room = Self::BLOCK - self.block.samples as usize;
             let (piece, rest) = samples.split_at(room.min(samples.len()));
             self.block.energy += piece.iter().map(energy).sum::<f64>();
             self.block.samples += piece.len() as u64;
@@ -56,11 +60,12 @@ impl PowerMeter {
         }
     }
 
-    /// `None` if all was silent.
+    /// The mean power while transmitting, or `None` if all was silent.
     pub fn power(&self) -> Option<f64> {
         Some(self.transmitting()).filter(|sum| sum.samples > 0).map(Sum::power)
     }
 
+    /// The samples that lay outside pauses.
     pub fn transmitted_samples(&self) -> u64 {
         self.transmitting().samples
     }
