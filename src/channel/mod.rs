@@ -1,7 +1,6 @@
-//! Radio channels: paths and taps, the delay-Doppler relation, fading and radio impairments.
+//! The simulated channel: paths, fading, other people's signals and the faults of radios.
 
 mod clock;
-mod convolver;
 mod delay_line;
 mod fading;
 mod impairments;
@@ -12,18 +11,12 @@ pub(crate) mod noise;
 mod path;
 mod power;
 mod radio;
-mod relation;
 mod simulator;
 mod standard_models;
-mod taps;
 
-pub(crate) use convolver::Convolver;
 pub use impairments::Impairments;
 pub use interferer::{Emission, Interferer, Recording};
 pub use model::{Model, max_doppler_hz};
 pub use path::{Path, propagate};
 pub use power::PowerMeter;
-pub(crate) use relation::{PathRelation, TapRelation, wrap_phase};
 pub use simulator::{Simulator, SimulatorSettings};
-
-pub(crate) use taps::{NODES, Parabola, Taps};

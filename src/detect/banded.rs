@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
-use crate::channel::Taps;
+use super::Taps;
 use crate::dsp::lanes::{Lanes, Reals, Vector, dot};
 use crate::dsp::simd::vectorized;
 

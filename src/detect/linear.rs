@@ -6,10 +6,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::Convolver;
 use super::Observation;
 use super::banded::{Factors, Gram};
 use super::whiten::{MEMORY_SYMBOLS, Whitened};
-use crate::channel::Convolver;
 use crate::dsp::lanes::{LANES, Lanes};
 use crate::dsp::phasor;
 use crate::waveform::{Grid, Profile};
@@ -66,7 +66,7 @@ impl LinearEqualiser {
         }
         let grid = Grid::new(profile.delay_bins, profile.doppler_bins);
         Self {
-            convolver: Convolver::new(&whitened.taps),
+            convolver: Convolver::new(profile.delay_bins, taps),
             whitened,
             grams: (0..grid.strips()).map(|_| Gram::new(rows, taps)).collect(),
             factors: (0..grid.strips()).map(|_| Factors::new(rows, taps)).collect(),

@@ -3,24 +3,29 @@
 //! A soft bit is a log-likelihood ratio, `ln P(0) / P(1)`: positive for a 0.
 
 mod banded;
+mod convolver;
 mod denoise;
 mod expectation;
 mod linear;
 mod linear_start;
 mod message_passing;
 mod observation;
+mod relation;
 mod settings;
 mod soft_bits;
+mod taps;
 #[cfg(test)]
 mod tests;
 mod whiten;
 
+pub(crate) use convolver::Convolver;
 pub(crate) use denoise::symbol_means;
 pub(crate) use expectation::LinearSymbols;
 pub use observation::Observation;
 pub(crate) use observation::check_branches;
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
 pub use soft_bits::SoftBits;
+pub(crate) use taps::{NODES, Parabola, Taps};
 
 use crate::waveform::Modulation;
 

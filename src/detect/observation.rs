@@ -2,8 +2,9 @@
 
 use num_complex::Complex32;
 
+use super::Taps;
 use crate::Result;
-use crate::channel::{Path, Taps};
+use crate::channel::Path;
 use crate::error::within;
 use crate::waveform::{Grid, Profile};
 
@@ -41,6 +42,11 @@ impl Observation {
             correlated_noise: true,
             data_rows: profile.delay_bins,
         })
+    }
+
+    /// The waveform.
+    pub fn profile(&self) -> &Profile {
+        &self.profile
     }
 
     /// The matched filter's output without the cyclic prefix, and without the echoes of known rows.

@@ -48,6 +48,11 @@ impl SoftBits {
         (2 * cells + bit % 2) * LANES + column % LANES
     }
 
+    /// Adds what an independent source says of the same bits.
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.flat_mut().iter_mut().zip(other.flat()).for_each(|(sum, llr)| *sum += llr);
+    }
+
     pub(crate) fn flat(&self) -> &[f32] {
         bytemuck::cast_slice(&self.planes)
     }

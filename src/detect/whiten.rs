@@ -5,7 +5,7 @@ use fearless_simd_macros::simd;
 use nalgebra::{DMatrix, DVector};
 
 use super::Observation;
-use crate::channel::{Parabola, Taps};
+use super::{Parabola, Taps};
 use crate::dsp::lanes::{Lanes, Vector};
 use crate::dsp::pulse::raised_cosine;
 use crate::dsp::simd::vectorized;

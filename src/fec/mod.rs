@@ -10,6 +10,11 @@ pub(crate) mod scrambler;
 
 pub(crate) use payload::{PayloadCode, PayloadDecoder, PayloadEncoder};
 
+/// Soft bits in the order of the code. Each is the log-likelihood ratio `ln(P(0) / P(1))`: positive
+/// for a 0, and about 4.6 for a bit that is 99% sure.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Llrs(pub Vec<f32>);
+
 fn unpack(bytes: &[u8], bits: &mut [u8]) {
     for (byte, bits) in bytes.iter().zip(bits.as_chunks_mut::<8>().0) {
         *bits = std::array::from_fn(|bit| byte >> (7 - bit) & 1);

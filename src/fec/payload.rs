@@ -4,7 +4,7 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use super::ldpc::{BaseGraph, Code, Decoder, UNITS_PER_LLR};
-use super::{scrambler, unpack};
+use super::{Llrs, scrambler, unpack};
 use crate::dsp::lanes::{LANES, ROUNDER, exp_negative};
 use crate::dsp::simd::vectorized;
 
@@ -157,7 +157,7 @@ impl PayloadDecoder {
 
     /// Takes `soft` in place of the last soft bits, and decodes on. Returns the message once
     /// every block is a codeword.
-    pub fn decode(&mut self, soft: &[f32], iterations: usize) -> Option<&[u8]> {
+    pub fn decode(&mut self, Llrs(soft): &Llrs, iterations: usize) -> Option<&[u8]> {
         let scrambling = self.code.scrambling(self.seed);
         for (index, block) in self.blocks.iter_mut().enumerate().filter(|(_, block)| !block.valid) {
             for (run, first) in self.code.runs(index) {
@@ -179,7 +179,7 @@ impl PayloadDecoder {
     }
 
     /// What the code says of each coded bit, beyond the detector's own word on it.
-    pub fn feedback(&self, soft: &mut [f32]) {
+    pub fn feedback(&self, Llrs(soft): &mut Llrs) {
         let scrambling = self.code.scrambling(self.seed);
         soft.fill(0.0);
         for (index, block) in self.blocks.iter().enumerate() {
@@ -198,7 +198,7 @@ impl PayloadDecoder {
     }
 
     /// The information in `soft` over the information in the message. Below 1 no decoder succeeds.
-    pub fn margin(&self, soft: &[f32]) -> f32 {
+    pub fn margin(&self, Llrs(soft): &Llrs) -> f32 {
         let unknown = self.blocks.iter().map(|block| block.used_bits).max().unwrap_or(0);
         let sent = self.code.coded_bits / self.code.blocks - (8 * self.code.block_bytes - unknown);
         vectorized!(simd => mean_information(simd, soft)) * sent as f32 / unknown.max(1) as f32
@@ -268,7 +268,7 @@ mod tests {
                     .zip(&noise)
                     .map(|(&bit, noise)| 8.0 - 16.0 * f32::from(bit) + 5.66 * noise.re)
                     .collect();
-                let mut decoder = PayloadDecoder::new(&code);
+                let (soft, mut decoder) = (Llrs(soft), PayloadDecoder::new(&code));
                 decoder.start(9, used);
                 assert!(decoder.margin(&soft) > 1.0);
                 assert_eq!(

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::layout::{self, Layout};
-use super::{Header, PayloadKind, Scheme, mapping};
+use super::format::{layout, mapping};
+use super::{Header, Layout, PayloadKind, Scheme};
 use crate::dsp::shaper::Shaper;
 use crate::fec::PayloadEncoder;
 use crate::waveform::{Grid, Profile, Transform};
@@ -50,7 +50,7 @@ impl Transmitter {
             labels: vec![0; layout.data_rows * profile.doppler_bins],
             grid: layout.pilot_grid(),
             symbols,
-            silence: vec![Complex32::ZERO; super::sync::trailing_symbols(&layout)],
+            silence: vec![Complex32::ZERO; layout.trailing_symbols()],
             in_burst: false,
             layout,
         })

@@ -5,14 +5,11 @@ use std::sync::{Mutex, MutexGuard};
 use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
 
 use crate::Result;
 use crate::io::{Levels, Reading, SampleSource};
-use crate::modem::{
-    Effort, Frame, FrameDecoder, InterferenceSum, StageTimes, SyncedFrame, Synchroniser,
-};
+use crate::modem::{Effort, Frame, InterferenceSum, StageTimes, SyncedFrame, Synchroniser};
 use crate::threads::{catch_panic, lock, spawn};
 
 /// Samples per read: few system calls, and still within the second cache.
@@ -94,19 +91,10 @@ impl<'a> Shared<'a> {
 /// A frame on its way to the caller. Jobs go round, so that none is allocated.
 #[derive(Default)]
 pub(super) struct Job {
-    /// Empty where the worker that finds a frame also decodes it.
-    pub synced: SyncedFrame,
     pub frame: Frame,
     pub times: StageTimes,
     pub effort: Effort,
     pub detailed: bool,
-}
-
-impl Job {
-    pub fn decode(&mut self, decoder: &mut FrameDecoder, own: Option<&SyncedFrame>) {
-        decoder.decode(own.unwrap_or(&self.synced), self.effort, self.detailed, &mut self.frame);
-        self.times = std::mem::take(&mut decoder.times);
-    }
 }
 
 pub(super) enum Item {
@@ -117,10 +105,3 @@ pub(super) enum Item {
 
 /// An item and its place in the order of arrival.
 pub(super) type Numbered<T> = (usize, T);
-
-/// The way to the caller's thread and back.
-#[derive(Clone)]
-pub(super) struct Circuit {
-    pub free: Receiver<Box<Job>>,
-    pub done: Sender<Numbered<Item>>,
-}

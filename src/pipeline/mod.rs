@@ -5,25 +5,25 @@
 //! then drops whole frames and says so.
 
 mod byte_stream;
+mod feed;
 mod interference;
 mod job;
-mod live;
 mod loopback;
 mod receive;
 mod recording;
 mod ring;
+mod scheduler;
 mod sequence;
 mod snr;
 mod summary;
 mod tally;
 mod transmit;
-mod turns;
 
 pub use byte_stream::ByteStream;
 pub use interference::InterferenceSummary;
 pub use loopback::Loopback;
 pub(crate) use receive::PROGRESS_INTERVAL;
-pub use receive::{Event, ReceiveSettings, receive};
+pub use receive::{Event, ReceiveSettings, receive, receive_with};
 pub use recording::Recording;
 pub use summary::{Diagnosis, StreamSummary, Summary};
 pub(crate) use tally::Tally;

@@ -3,15 +3,14 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
-use super::job::{Circuit, Item, Job, Numbered, Shared};
-use super::live::{self, Dealer};
+use super::feed::{self, Feed};
+use super::job::{Item, Job, Numbered, Shared};
+use super::scheduler::{self, Turns};
 use super::tally::Tally;
-use super::turns::{self, Turns};
 use super::{Summary, ring};
 use crate::detect::{Detector, DetectorSettings};
 use crate::error::within;
@@ -103,13 +102,13 @@ pub fn receive(
     receive_with(source, settings, &new_detector, stop, on_event)
 }
 
-/// Makes the detector of one worker.
-type NewDetector<'a> = &'a (dyn Fn() -> Result<Box<dyn Detector>> + Sync);
-
-fn receive_with(
+/// As [`receive`], with a detector of your own in place of that in `settings`.
+///
+/// Each worker calls `new_detector` once, on its own thread.
+pub fn receive_with(
     source: &mut dyn SampleSource,
     settings: &ReceiveSettings,
-    new_detector: NewDetector<'_>,
+    new_detector: &(dyn Fn() -> Result<Box<dyn Detector>> + Sync),
     stop: &AtomicBool,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
@@ -122,38 +121,40 @@ fn receive_with(
     }
     let (live, shared) = (source.info().live, Shared::new(stop));
 
-    // A live frame waits with its samples, and is better left in the ring.
+    // A live backlog belongs in the ring, where it lowers the effort.
     let in_flight = if live { SAMPLES_IN_FLIGHT / 2 } else { SAMPLES_IN_FLIGHT };
     let jobs = (in_flight / layout.frame_samples()).max(2 * settings.threads);
     let (free, done) = (bounded(jobs), bounded(2 * jobs));
     for _ in 0..jobs {
-        let synced = if live { SyncedFrame::new(&layout) } else { SyncedFrame::default() };
-        free.0
-            .send(Box::new(Job { synced, ..Job::default() }))
-            .expect("the channel has room for every job");
+        free.0.send(Box::default()).expect("the channel has room for every job");
     }
     let tally = Tally::new(source.info(), settings);
-    let parts = Parts {
-        settings,
-        new_detector,
-        details: DetailSchedule::new(settings.detail_every, layout.frame_samples()),
-        layout,
-        circuit: Circuit { free: free.1, done: done.0 },
-        shared: &shared,
-    };
     let mut sink =
         Sink { tally, shared: &shared, on_event: &mut on_event, reported: Instant::now() };
     std::thread::scope(|scope| {
-        let threads = if live {
-            start_live(scope, source, parts)
+        let (layout, shared, abandon) = (&layout, &shared, Abandon(&shared));
+        let mut threads = Vec::new();
+        let feed = if live {
+            let half_second = layout.profile.sample_rate_hz() as usize / 2;
+            let (writer, reader) = ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1));
+            threads.push(
+                shared.spawn(scope, "source", move || feed::fill_ring(source, writer, shared))?,
+            );
+            Feed::Live(reader)
         } else {
-            start_in_turns(scope, source, parts)
+            Feed::waiting(source)
         };
-        let abandon = Abandon(&shared);
-        let delivered =
-            threads.and_then(|threads| sink.reorder(done.1, free.0, live).map(|()| threads));
+        let details = DetailSchedule::new(settings.detail_every, layout.frame_samples());
+        let turns = Arc::new(Turns::new(feed, Synchroniser::new(layout), details, free.1));
+        for (turns, done) in std::iter::repeat_n((turns, done.0), settings.threads) {
+            threads.push(shared.spawn(scope, "worker", move || {
+                let decoder = FrameDecoder::new(layout, new_detector()?)?;
+                scheduler::work(&turns, decoder, SyncedFrame::new(layout), &done, shared)
+            })?);
+        }
+        let delivered = sink.reorder(done.1, free.0, live);
         drop(abandon);
-        delivered?.into_iter().try_for_each(join)
+        delivered.and_then(|()| threads.into_iter().try_for_each(join))
     })?;
     let intake = *shared.intake();
     Ok(sink.tally.finish(intake, shared.cut_short.load(Ordering::Relaxed)))
@@ -243,68 +244,6 @@ impl Sink<'_> {
             }
         }
     }
-}
-
-/// Everything but the source.
-struct Parts<'a> {
-    layout: Arc<Layout>,
-    settings: &'a ReceiveSettings,
-    new_detector: NewDetector<'a>,
-    details: DetailSchedule,
-    circuit: Circuit,
-    shared: &'a Shared<'a>,
-}
-
-type Threads<'scope> = Vec<ScopedJoinHandle<'scope, Result<()>>>;
-
-fn start_in_turns<'scope>(
-    scope: &'scope Scope<'scope, '_>,
-    source: &'scope mut dyn SampleSource,
-    parts: Parts<'scope>,
-) -> Result<Threads<'scope>> {
-    let Parts { layout, settings, new_detector, details, circuit, shared } = parts;
-    let turns = Arc::new(Turns::new(source, Synchroniser::new(&layout), details));
-    let start = |_| {
-        let (turns, layout, circuit) = (Arc::clone(&turns), Arc::clone(&layout), circuit.clone());
-        shared.spawn(scope, "worker", move || {
-            turns::work(
-                &turns,
-                FrameDecoder::new(&layout, new_detector()?)?,
-                SyncedFrame::new(&layout),
-                &circuit,
-                shared,
-            )
-        })
-    };
-    (0..settings.threads).map(start).collect()
-}
-
-fn start_live<'scope>(
-    scope: &'scope Scope<'scope, '_>,
-    source: &'scope mut dyn SampleSource,
-    parts: Parts<'scope>,
-) -> Result<Threads<'scope>> {
-    let Parts { layout, settings, new_detector, details, circuit, shared } = parts;
-    let (work, jobs) = bounded(circuit.free.len());
-    let mut threads = Vec::new();
-    for _ in 0..settings.threads {
-        let decoder = FrameDecoder::new(&layout, new_detector()?)?;
-        let (jobs, done) = (jobs.clone(), circuit.done.clone());
-        threads.push(shared.spawn(scope, "worker", move || {
-            live::work(decoder, &jobs, &done);
-            Ok(())
-        })?);
-    }
-    let half_second = layout.profile.sample_rate_hz() as usize / 2;
-    let (writer, ring) = ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1));
-    let (synchroniser, found) = (Synchroniser::new(&layout), SyncedFrame::new(&layout));
-    let dealer = Dealer { synchroniser, found, ring, work, circuit, shared, details, items: 0 };
-    threads.push(shared.spawn(scope, "sync", move || {
-        dealer.run();
-        Ok(())
-    })?);
-    threads.push(shared.spawn(scope, "source", move || live::read_source(source, writer, shared))?);
-    Ok(threads)
 }
 
 #[cfg(test)]

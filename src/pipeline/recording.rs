@@ -196,7 +196,7 @@ impl Store {
         while !ended {
             let mut written = Ok(());
             match ring.take(PIECE, |samples| written = self.write(samples)) {
-                Taken::Samples => written?,
+                Taken::Samples(_) => written?,
                 Taken::Gap(gap) => self.mark_gap(gap.lost_samples.unwrap_or(0))?,
                 Taken::End => ended = true,
             }

@@ -36,7 +36,7 @@ pub(super) struct Reader {
 /// What [`Reader::take`] found.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Taken {
-    Samples,
+    Samples(usize),
     Gap(Gap),
     End,
 }
@@ -109,7 +109,7 @@ impl Reader {
                 let count = count.min(run.len());
                 use_samples(&run[..count]);
                 self.taken += self.samples.skip(count) as u64;
-                return Taken::Samples;
+                return Taken::Samples(count);
             }
             if ended {
                 return Taken::End;
@@ -133,7 +133,7 @@ mod tests {
         let (mut samples, mut gaps) = (Vec::new(), Vec::new());
         loop {
             match reader.take(7, |run| samples.extend_from_slice(run)) {
-                Taken::Samples => {}
+                Taken::Samples(_) => {}
                 Taken::Gap(gap) => gaps.push((samples.len(), gap.lost_samples)),
                 Taken::End => return (samples, gaps),
             }

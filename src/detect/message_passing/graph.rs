@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::channel::{PathRelation, TapRelation};
+use crate::detect::relation::{PathRelation, TapRelation};
 use crate::detect::{DetectorSettings, Observation, Schedule};
 use crate::waveform::Profile;
 

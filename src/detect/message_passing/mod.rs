@@ -7,9 +7,9 @@ mod node;
 
 use self::graph::{Graph, GraphBuilder, edge_limit};
 use self::node::{Exchange, Messages, Nodes, Observed};
+use super::Convolver;
 use super::denoise::{Evidence, Symbols, with_axis_bits};
 use super::{Detector, DetectorKind, DetectorSettings, Observation, Schedule, SoftBits};
-use crate::channel::{Convolver, Taps};
 use crate::dsp::lanes::{LANES, Reals};
 use crate::dsp::simd::vectorized;
 use crate::waveform::{Grid, Modulation, Profile, Transform};
@@ -99,7 +99,7 @@ impl MessagePassing {
             builder: GraphBuilder::new(settings, profile),
             nodes: Nodes::new(profile),
             transform: Transform::new(profile),
-            convolver: Convolver::new(&Taps::new(profile, 1, profile.delay_window)),
+            convolver: Convolver::new(profile.delay_bins, profile.delay_window),
             fresh: true,
             means: evidence.slope.clone(),
             signal: evidence.slope.clone(),

@@ -8,9 +8,9 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use super::graph::Edge;
-use crate::channel::wrap_phase;
 use crate::detect::SoftBits;
 use crate::detect::denoise::{Belief, Evidence};
+use crate::detect::relation::wrap_phase;
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
 use crate::waveform::{Grid, Profile};
 

@@ -1,0 +1,45 @@
+//! The branches stage: carrier correction, matched filter, polyphase split and CP removal.
+//!
+//! This is the fractionally spaced front end of Ge et al., section IV-A. Branch `g` holds
+//! `y_g[u] = Σ r(t) · p(t - (u + g / 2) T)`, where `p` is the root-raised-cosine pulse and `T` one
+//! symbol. The two branches together keep all that the signal holds, whatever its timing.
+
+mod sampler;
+
+pub(super) use self::sampler::Sampler;
+use super::sync::FrameSamples;
+use crate::modem::Layout;
+use crate::waveform::Grid;
+
+/// Turns a frame into its two branches.
+pub(in crate::modem) struct MatchedFilter {
+    sampler: Sampler,
+    /// The last period of each pilot block, that of the cyclic prefix first.
+    pub pilots: [Grid; 2],
+}
+
+impl MatchedFilter {
+    pub fn new(layout: &Layout) -> Self {
+        let profile = &layout.profile;
+        Self {
+            sampler: Sampler::new(layout, profile.delay_bins),
+            pilots: [(); 2].map(|()| Grid::new(profile.delay_window, profile.doppler_bins + 1)),
+        }
+    }
+
+    pub fn fill_pilots(&mut self, frame: &FrameSamples) {
+        let first = self.after_periods(frame, 1);
+        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, &mut self.pilots);
+    }
+
+    /// Fills `branches` with the slots, which follow the cyclic prefix.
+    pub fn fill_slots(&mut self, frame: &FrameSamples, branches: &mut [Grid]) {
+        let first = self.after_periods(frame, 2);
+        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, branches);
+    }
+
+    /// The cyclic prefix is one symbol short of two periods.
+    fn after_periods(&self, frame: &FrameSamples, periods: usize) -> f64 {
+        frame.prefix_start + (2 * (periods * self.pilots[0].rows() - 1)) as f64
+    }
+}

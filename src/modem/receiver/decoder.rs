@@ -1,0 +1,123 @@
+//! The wiring of the stages that turn one synchronised frame into its payload.
+
+use std::sync::Arc;
+
+use super::branches::MatchedFilter;
+use super::cancel::Canceller;
+use super::effort::{Budget, Effort, Step};
+use super::estimate::Estimator;
+use super::frame::StageClock;
+use super::header::HeaderReader;
+use super::payload::PayloadReader;
+use super::reestimate::Reestimator;
+use super::sync::FrameSamples;
+use super::{Frame, Layout, SyncedFrame};
+use crate::Result;
+use crate::detect::{Detector, Observation};
+use crate::modem::format::header::HeaderFault;
+
+pub(crate) struct FrameDecoder {
+    filter: MatchedFilter,
+    estimator: Estimator,
+    canceller: Canceller,
+    header: HeaderReader,
+    payload: PayloadReader,
+    reestimator: Reestimator,
+    /// The branches and their channel, which the stages work on in turn.
+    observation: Observation,
+    /// Takes the result of a second attempt.
+    spare: Frame,
+    pub clock: StageClock,
+}
+
+impl FrameDecoder {
+    pub fn new(layout: &Arc<Layout>, detector: Box<dyn Detector>) -> Result<Self> {
+        let mut observation = Observation::new(&layout.profile, 2)?;
+        observation.set_data_rows(layout.data_rows);
+        Ok(Self {
+            filter: MatchedFilter::new(layout),
+            estimator: Estimator::new(layout),
+            canceller: Canceller::new(layout),
+            header: HeaderReader::new(layout),
+            payload: PayloadReader::new(layout, detector),
+            reestimator: Reestimator::new(layout, &observation),
+            observation,
+            spare: Frame::default(),
+            clock: StageClock::default(),
+        })
+    }
+
+    /// Decodes the frame's best samples, and at full effort its others if those fail.
+    pub fn decode(
+        &mut self,
+        synced: &SyncedFrame,
+        effort: Effort,
+        detailed: bool,
+        frame: &mut Frame,
+    ) {
+        self.clock.start();
+        let mut spare = std::mem::take(&mut self.spare);
+        for (attempt, samples) in synced.versions().iter().enumerate() {
+            spare.begin(synced, samples);
+            self.run_stages(samples, effort, &mut spare);
+            spare.detailed = detailed;
+            if detailed {
+                spare.detail.fill(&self.observation, &mut self.header.equaliser);
+            }
+            if attempt == 0 || spare.good {
+                std::mem::swap(frame, &mut spare);
+            }
+            if frame.good || effort != Effort::Full {
+                break;
+            }
+        }
+        self.spare = spare;
+    }
+
+    /// A frame's whole way from samples to bytes.
+    fn run_stages(&mut self, samples: &FrameSamples, effort: Effort, frame: &mut Frame) {
+        let Self { filter, estimator, canceller, payload, observation, clock, .. } = self;
+
+        filter.fill_pilots(samples);
+        filter.fill_slots(samples, &mut observation.branches);
+        clock.charge(|times| &mut times.sync);
+
+        let powers = estimator.estimate(&filter.pilots, &mut observation.taps);
+        observation.set_noise_variance(powers.noise + powers.error);
+        frame.measure(observation, powers);
+        canceller.cancel_pilots(observation);
+        clock.charge(|times| &mut times.estimate);
+
+        let header = self.header.read(observation);
+        (frame.header, frame.newer_format) = (header.ok(), header == Err(HeaderFault::Unknown));
+        let Ok(header) = header else { return clock.charge(|times| &mut times.header) };
+        canceller.cancel_header(&header, observation);
+        clock.charge(|times| &mut times.header);
+
+        payload.start(&header, observation);
+        let mut budget = Budget::new(effort, payload.detector.rounds(), !samples.mask.is_empty());
+        loop {
+            payload.detect(observation);
+            frame.rounds += 1;
+            clock.charge(|times| &mut times.detect);
+
+            if let Some(bytes) = payload.decode(budget.iterations()) {
+                frame.set_payload(bytes);
+                break;
+            }
+            let step = budget.after_failure(payload.margin());
+            if step == Step::GiveUp {
+                break;
+            }
+            payload.feed_back();
+            clock.charge(|times| &mut times.decode);
+
+            if step == Step::Reestimate {
+                let source = (samples, header.scheme.modulation());
+                self.reestimator.run(source, (filter, estimator, canceller), payload, observation);
+                clock.charge(|times| &mut times.estimate);
+            }
+        }
+        clock.charge(|times| &mut times.decode);
+    }
+}

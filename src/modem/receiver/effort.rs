@@ -1,0 +1,104 @@
+//! How much work a frame gets.
+
+/// Rounds beyond the detector's own for a frame that keeps improving.
+const EXTRA_ROUNDS: usize = 17;
+/// LDPC iterations per round. The decoder carries on from round to round.
+const ITERATIONS: usize = 8;
+/// A round has stalled if at its pace the soft bits would need this many more to hold the message,
+/// or if it adds less than this share of the message.
+const PATIENCE_ROUNDS: f32 = 8.0;
+const LEAST_GAIN: f32 = 0.005;
+const MOST_STALLS: usize = 3;
+
+/// How hard to try. A live receiver lowers it when it falls behind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// One round of the detector.
+    Least,
+    /// The detector's own number of rounds, with the decoder's feedback.
+    Plain,
+    /// Further rounds while they help, with the channel estimated again from the data.
+    #[default]
+    Full,
+}
+
+/// What to do after a round that did not end in a good CRC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Step {
+    Detect,
+    Reestimate,
+    GiveUp,
+}
+
+/// One frame's allowance.
+pub(super) struct Budget {
+    effort: Effort,
+    most_rounds: usize,
+    /// Cleaning cut into the signal, and each new estimate puts more of it back.
+    cleaned: bool,
+    rounds: usize,
+    best_margin: f32,
+    stalls: usize,
+}
+
+impl Budget {
+    pub fn new(effort: Effort, detector_rounds: usize, cleaned: bool) -> Self {
+        let most_rounds = match effort {
+            Effort::Least => 1,
+            Effort::Plain => detector_rounds,
+            Effort::Full => detector_rounds + EXTRA_ROUNDS,
+        };
+        Self { effort, most_rounds, cleaned, rounds: 0, best_margin: 0.0, stalls: 0 }
+    }
+
+    /// The LDPC iterations for this round; more if it is the last.
+    pub fn iterations(&self) -> usize {
+        if self.rounds + 1 >= self.most_rounds { 2 * ITERATIONS } else { ITERATIONS }
+    }
+
+    /// `margin` is the information in the round's soft bits over that in the message.
+    pub fn after_failure(&mut self, margin: f32) -> Step {
+        // After a linear first round, message passing starts lower, and is judged by its own progress.
+        if self.rounds == 1 && margin < self.best_margin {
+            self.best_margin = 0.0;
+        }
+        let needed = ((1.0 - margin) / PATIENCE_ROUNDS).max(LEAST_GAIN);
+        self.stalls = if margin > self.best_margin + needed { 0 } else { self.stalls + 1 };
+        self.best_margin = self.best_margin.max(margin);
+        self.rounds += 1;
+        if self.rounds >= self.most_rounds || self.stalls >= MOST_STALLS {
+            Step::GiveUp
+        } else if self.effort == Effort::Full && (self.cleaned || self.rounds.is_multiple_of(2)) {
+            Step::Reestimate
+        } else {
+            Step::Detect
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn steps(effort: Effort, first_margin: f32, gain: f32) -> Vec<Step> {
+        let mut budget = Budget::new(effort, 3, false);
+        let all = (0u8..).map(|round| budget.after_failure(first_margin + gain * f32::from(round)));
+        all.take_while(|&step| step != Step::GiveUp).collect()
+    }
+
+    #[test]
+    fn a_frame_gets_more_rounds_only_while_they_help_and_there_is_time() {
+        assert_eq!(steps(Effort::Full, 0.95, 0.01).len(), 19);
+        assert_eq!(steps(Effort::Full, 0.5, 0.01), [Step::Detect, Step::Reestimate, Step::Detect]);
+        assert_eq!(steps(Effort::Plain, 0.95, 0.01), [Step::Detect, Step::Detect]);
+        assert_eq!(steps(Effort::Least, 0.95, 0.01), []);
+    }
+
+    #[test]
+    fn a_strong_first_round_does_not_make_later_progress_look_like_none() {
+        let mut budget = Budget::new(Effort::Full, 4, false);
+        for margin in [0.99, 0.8, 0.85, 0.9, 0.95] {
+            assert_ne!(budget.after_failure(margin), Step::GiveUp);
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Smoothing along time: for each of a few Doppler limits, the eigenvectors of a process that
+//! fills that band, and the choice among the limits by likelihood.
+
+use fearless_simd::{f32x16, prelude::*};
+use fearless_simd_macros::simd;
+use nalgebra::{DMatrix, DVector};
+
+use crate::detect::{NODES, Parabola};
+use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
+use crate::dsp::pulse::sinc;
+use crate::dsp::simd::vectorized;
+
+/// The Doppler limits on offer, in cycles per slot. The pilots' own limit is 0.5.
+const LIMITS: [f64; 13] =
+    [0.002, 0.008, 0.016, 0.028, 0.042, 0.058, 0.076, 0.1, 0.13, 0.17, 0.22, 0.29, 0.37];
+/// Eigenvectors with less than this share of the power are left to the noise. Interpolating with
+/// them would magnify a damaged pilot block enormously.
+const WEAKEST_MODE: f64 = 5e-5;
+/// The most samples of one tap in one segment of a frame.
+pub(super) const MOST_INSTANTS: usize = 64;
+/// The strongest taps, on which the limit is chosen.
+pub(super) const STRONGEST_TAPS: usize = 6;
+
+/// One tap at each pilot block of a segment.
+pub(super) type Series = [Lanes; MOST_INSTANTS / LANES];
+
+/// The eigenvectors ("modes") for one Doppler limit.
+pub(super) struct Basis {
+    /// Each mode's variance, for a process of unit power.
+    pub variances: Vec<f32>,
+    /// For each group of sixteen modes, their values at each instant.
+    analysis: Vec<Vec<Reals>>,
+    /// For each mode and each strip of slots, its course along those slots as a parabola.
+    pub synthesis: Vec<Vec<[Reals; 3]>>,
+}
+
+impl Basis {
+    fn new(limit: f64, slots: usize, lag: f64) -> Self {
+        let instants = slots + 1;
+        let covariance = |time: f64, instant: usize| sinc(2.0 * limit * (time - instant as f64));
+        let eigen =
+            DMatrix::from_fn(instants, instants, |a, b| covariance(a as f64, b)).symmetric_eigen();
+        let mut modes: Vec<usize> = (0..instants).collect();
+        modes.retain(|&mode| eigen.eigenvalues[mode] > WEAKEST_MODE * instants as f64);
+        modes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        // Some dimensions must be left to measure the noise in.
+        modes.truncate(instants - 2);
+        let towards: Vec<[DVector<f64>; 3]> = (0..slots)
+            .map(|slot| NODES.map(|node| slot as f64 + lag + f64::from(node) / 2.0))
+            .map(|times| {
+                times.map(|time| DVector::from_fn(instants, |instant, _| covariance(time, instant)))
+            })
+            .collect();
+        let course = |mode: usize, slot: usize, term: usize| -> f32 {
+            let at = |node: usize| {
+                towards[slot][node].dot(&eigen.eigenvectors.column(mode)) / eigen.eigenvalues[mode]
+            };
+            (0..3).map(|node| Parabola::FROM_NODES[term][node] * at(node) as f32).sum()
+        };
+        let lanes = |count: usize, value: &dyn Fn(usize) -> f32| {
+            Reals(std::array::from_fn(|lane| if lane < count { value(lane) } else { 0.0 }))
+        };
+        let analysis = |group: &[usize]| {
+            (0..instants)
+                .map(|at| lanes(group.len(), &|lane| eigen.eigenvectors[(at, group[lane])] as f32))
+                .collect()
+        };
+        let synthesis = |&mode: &usize| {
+            let strip = |first: usize| {
+                [0, 1, 2].map(|term| lanes(slots - first, &|lane| course(mode, first + lane, term)))
+            };
+            (0..slots).step_by(LANES).map(strip).collect()
+        };
+        Self {
+            variances: modes.iter().map(|&mode| eigen.eigenvalues[mode] as f32).collect(),
+            analysis: modes.chunks(LANES).map(analysis).collect(),
+            synthesis: modes.iter().map(synthesis).collect(),
+        }
+    }
+
+    pub fn instants(&self) -> usize {
+        self.analysis[0].len()
+    }
+
+    /// Stores the weight of each mode in `series`, and returns their energy.
+    pub fn project(&self, series: &Series, weights: &mut Series) -> f32 {
+        vectorized!(simd => project(simd, &self.analysis, series, weights))
+    }
+}
+
+#[simd]
+fn project<S: Simd>(
+    simd: S,
+    analysis: &[Vec<Reals>],
+    series: &Series,
+    weights: &mut Series,
+) -> f32 {
+    let mut energy = f32x16::splat(simd, 0.0);
+    for (modes, weights) in analysis.iter().zip(weights) {
+        // Two sums, so that neither waits for its last addition.
+        let mut sums = [Vector::zero(simd); 2];
+        for (modes, values) in modes.chunks(LANES).zip(series) {
+            for (lane, modes) in modes.iter().enumerate() {
+                sums = [
+                    sums[1],
+                    sums[0].add_scaled(Vector::splat(simd, values.get(lane)), modes.load(simd)),
+                ];
+            }
+        }
+        weights.store(sums[0] + sums[1]);
+        energy += (sums[0] + sums[1]).norm_sqr();
+    }
+    energy.reduce_sum()
+}
+
+/// The bases for segments of one length.
+pub(super) struct Bank(Vec<Basis>);
+
+impl Bank {
+    /// The middle of slot `n` comes `lag` slots after instant `n`.
+    pub fn new(slots: usize, lag: f64) -> Self {
+        Self(LIMITS.iter().map(|&limit| Basis::new(limit, slots, lag)).collect())
+    }
+
+    /// The basis under which the strongest, each a series and its energy, are likeliest.
+    pub fn choose(&self, strongest: &[(&Series, f32)]) -> &Basis {
+        let instants = self.0[0].instants() as f32;
+        let mut weights = [[Series::default(); STRONGEST_TAPS]; LIMITS.len()];
+        // Whatever a basis leaves over is at least the noise; take the tightest such bound.
+        let mut noise = f32::INFINITY;
+        for (basis, weights) in self.0.iter().zip(&mut weights) {
+            let left = strongest
+                .iter()
+                .zip(weights)
+                .map(|((series, energy), weights)| energy - basis.project(series, weights));
+            let dimensions = (instants - basis.variances.len() as f32) * strongest.len() as f32;
+            noise = noise.min(left.sum::<f32>() / dimensions * (1.0 + 1.5 / dimensions.sqrt()));
+        }
+        // Below this, the leftovers are rounding error.
+        let noise = noise.max(1e-6 * strongest[0].1 / instants).max(f32::MIN_POSITIVE);
+        let strong =
+            strongest.iter().filter(|(_, energy)| *energy > 2.0 * noise * instants).count().max(1);
+        let energy = strongest[..strong].iter().map(|(_, energy)| energy / noise).sum::<f32>()
+            / strong as f32;
+        let power = (energy / instants - 1.0).max(0.1);
+        let cost = |(basis, weights): (&Basis, &[Series; STRONGEST_TAPS])| -> f32 {
+            let mode_cost = |(mode, variance): (usize, &f32)| {
+                let energies = weights[..strong]
+                    .iter()
+                    .map(|weights| weights[mode / LANES].get(mode % LANES).norm_sqr());
+                let ratio = power * variance;
+                ratio.ln_1p()
+                    - energies.sum::<f32>() / (strong as f32 * noise) * ratio / (1.0 + ratio)
+            };
+            basis.variances.iter().enumerate().map(mode_cost).sum()
+        };
+        let costs = self.0.iter().zip(&weights).map(|pair| (pair.0, cost(pair)));
+        costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(&self.0[0], |(basis, _)| basis)
+    }
+}

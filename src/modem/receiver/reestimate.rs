@@ -1,0 +1,60 @@
+//! Decision-directed channel estimation, for a frame that its pilots alone do not bring through.
+//!
+//! The decoder's soft bits give an expected value for every data symbol, and those then serve as
+//! pilots. The detector's own soft bits are left out: they would only confirm the last estimate.
+
+use std::sync::Arc;
+
+use super::branches::MatchedFilter;
+use super::cancel::Canceller;
+use super::estimate::Estimator;
+use super::payload::PayloadReader;
+use super::restore::Restorer;
+use super::sync::FrameSamples;
+use crate::detect::Observation;
+use crate::modem::Layout;
+use crate::waveform::{Grid, Modulation};
+
+pub(super) struct Reestimator {
+    /// The branches with nothing cancelled.
+    received: Vec<Grid>,
+    restorer: Restorer,
+}
+
+impl Reestimator {
+    pub fn new(layout: &Arc<Layout>, observation: &Observation) -> Self {
+        Self { received: observation.branches.clone(), restorer: Restorer::new(layout) }
+    }
+
+    /// Renews the channel and the branches in `observation`, and tells the detector.
+    pub fn run(
+        &mut self,
+        (samples, modulation): (&FrameSamples, Modulation),
+        (filter, estimator, canceller): (&mut MatchedFilter, &mut Estimator, &mut Canceller),
+        payload: &mut PayloadReader,
+        observation: &mut Observation,
+    ) {
+        // Few frames come this far, so the others are spared keeping a copy of their branches.
+        filter.fill_slots(samples, &mut self.received);
+        if !samples.mask.is_empty() {
+            payload.from_detector.add(&payload.from_decoder);
+            self.reset(observation);
+            canceller.cancel_all(modulation, &payload.from_detector, observation);
+            self.restorer.restore(samples, &mut self.received, &observation.branches);
+        }
+        self.reset(observation);
+        canceller.cancel_all(modulation, &payload.from_decoder, observation);
+        let powers =
+            estimator.refine(canceller.known(), &observation.branches, &mut observation.taps);
+        observation.set_noise_variance(powers.noise + powers.error);
+        self.reset(observation);
+        canceller.cancel_all_but_data(observation);
+        payload.detector.revise(observation, modulation);
+    }
+
+    fn reset(&self, observation: &mut Observation) {
+        for (branch, received) in observation.branches.iter_mut().zip(&self.received) {
+            branch.copy_rows(received, 0..received.rows());
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! What the pilots of a whole frame say of its presence, timing and carrier offset.
+
+use std::f64::consts::TAU;
+
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+use num_complex::Complex32;
+
+use super::preamble::strongest;
+use super::{Carrier, parabolic_peak};
+use crate::dsp::lanes::{LANES, Lanes, Reals, Vector, dot};
+use crate::dsp::phasor;
+use crate::dsp::simd::vectorized;
+use crate::modem::Layout;
+use crate::modem::format::layout::PilotVariant;
+use crate::waveform::Grid;
+
+/// Deviations by which the strongest delay must stand out for a frame to be there. A frame at
+/// -7 dB reaches that, and other signals do not.
+const CONFIRMATION: f32 = 7.0;
+/// Deviations from which a delay counts as a path when placing the window.
+const SIGNIFICANCE: f32 = 2.6;
+/// How well the two periods of a pilot block must agree. One period early or late, only one is there.
+const LEAST_AGREEMENT: f32 = 0.5;
+
+/// A whole number of slots early or late, every slot still matches its pilots, but each at another
+/// delay, and a pair or two agree by chance. So the strongest delay must hold this share of what
+/// each slot has at its best, and owe its coherence to more than this many pairs of slots.
+const LEAST_SHARE: f32 = 0.18;
+const LEAST_SLOT_PAIRS: f32 = 2.2;
+/// The share where such a near miss is likely. A true frame below it is still found by its preamble.
+const SUSPECT_SHARE: f32 = 0.36;
+
+/// Another alias of the carrier must fit this much better to refute the one tried.
+const ALIAS_MARGIN: f32 = 1.3;
+/// Over half a symbol the pilots' response turns by 0 radians for a signal in the centre of the
+/// band, and by π/2 for one at its edge.
+const LOPSIDED_RADIANS: f32 = 0.9;
+
+/// A confirmed frame. Times are in samples from the path that it was looked for at.
+pub(super) struct Fix {
+    pub strongest_path: f64,
+    /// Where the first tap of the delay window belongs.
+    pub window_start: f64,
+    /// What is left of the carrier offset: roughly, and exactly but only modulo the slot rate.
+    pub carrier: Carrier,
+    pub radians_per_slot: f64,
+    /// The pilots came through one edge of the matched filter's band only.
+    pub lopsided: bool,
+}
+
+/// The correlations of sixteen slots with their pilot blocks.
+#[derive(Clone, Copy, Default)]
+struct Slots {
+    /// At the latest delay, with each half of the block.
+    early: Lanes,
+    late: Lanes,
+    /// Powers over all delays so far.
+    total: Reals,
+    highest: Reals,
+}
+
+pub(super) struct PilotCheck {
+    window: usize,
+    /// Every pilot block, with a window's length before and after it.
+    pub branches: [Grid; 2],
+    slots: Vec<Slots>,
+    /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
+    coherence: Vec<Complex32>,
+    /// For each delay, the correlation of each block's late half with its early half.
+    agreement: Vec<Complex32>,
+    profile: Vec<f32>,
+    /// Each slot's correlation at the strongest delay.
+    responses: Vec<Complex32>,
+    /// The P-th roots of 1.
+    roots: Vec<Complex32>,
+}
+
+impl PilotCheck {
+    pub fn new(layout: &Layout) -> Self {
+        let (window, blocks) = (layout.profile.delay_window, &layout.pilot_blocks);
+        let grid = Grid::new(blocks.rows() + 2 * window, blocks.columns());
+        Self {
+            window,
+            slots: vec![Slots::default(); grid.strips()],
+            responses: Vec::with_capacity(grid.strips() * LANES),
+            roots: (0..window).map(|k| phasor(TAU * k as f64 / window as f64)).collect(),
+            branches: [grid.clone(), grid],
+            coherence: vec![Complex32::ZERO; 2 * window + 1],
+            agreement: vec![Complex32::ZERO; 2 * window + 1],
+            profile: vec![0.0; 2 * window + 1],
+        }
+    }
+
+    /// `suspect` says that a frame may be close by, a whole number of slots away.
+    pub fn check(&mut self, pilots: &Grid, suspect: bool) -> Option<Fix> {
+        let (received, lags) = (&self.branches[0], self.coherence.len());
+        let (blocks, length) = (pilots.columns() as f32, pilots.rows() as f32);
+        let noise =
+            received.dot(received, received.rows()) / (received.rows() as f32 * blocks) * length;
+        self.slots.fill(Slots::default());
+        for lag in 0..lags {
+            (self.coherence[lag], self.agreement[lag]) = self.correlate(pilots, 0, lag);
+        }
+        let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
+        let strength = self.coherence[peak].norm();
+        if !self.stands_out(strength, if suspect { SUSPECT_SHARE } else { LEAST_SHARE }) {
+            return None;
+        }
+        self.correlate(pilots, 0, peak);
+        if !self.is_true_path(strength, self.agreement[peak]) {
+            return None;
+        }
+        self.responses.clear();
+        let slots = self.slots.iter().flat_map(|slots| (0..LANES).map(move |lane| (slots, lane)));
+        self.responses
+            .extend(slots.map(|(slots, lane)| slots.early.get(lane) + slots.late.get(lane)));
+        let (before, after) = (
+            self.correlate(pilots, 1, peak.saturating_sub(1)).0,
+            self.correlate(pilots, 1, peak).0,
+        );
+        let later = self.each_slot(|slots, lane| slots.early.get(lane) + slots.late.get(lane));
+        let turn: Complex32 = later.zip(&self.responses).map(|(late, own)| late * own.conj()).sum();
+        let period = 2.0 * self.window as f64;
+        let lag_zero =
+            parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt)) - period;
+        let first = self.place_window(SIGNIFICANCE * noise * (blocks - 1.0).sqrt(), peak);
+        let over_paths = |values: &[Complex32]| -> Complex32 {
+            let is_path = |lag: &usize| *lag == peak || self.profile[*lag] > 0.0;
+            (0..lags).filter(is_path).map(|lag| values[lag]).sum()
+        };
+        let (coherence, agreement) = (over_paths(&self.coherence), over_paths(&self.agreement));
+        Some(Fix {
+            lopsided: turn.arg().abs() > LOPSIDED_RADIANS,
+            strongest_path: lag_zero + 2.0 * peak as f64,
+            window_start: lag_zero + 2.0 * first as f64,
+            carrier: Carrier {
+                radians_per_sample: f64::from(agreement.arg()) / period,
+                variance: 2.0 * f64::from(noise / coherence.norm().max(strength))
+                    / (period * period),
+            },
+            radians_per_slot: f64::from(coherence.arg()),
+        })
+    }
+
+    /// Whether the frame last confirmed fits better with its carrier moved by a multiple of the
+    /// symbol rate over P. To a Zadoff-Chu sequence that looks like a delay, but it also turns
+    /// each slot in proportion to that slot's shift.
+    pub fn shows_alias(&self, variants: &[PilotVariant]) -> bool {
+        let coherence = |alias: usize| {
+            let pairs = self.responses.array_windows().zip(variants.array_windows());
+            let steps = pairs.map(|([early, late], [before, after])| {
+                let shift = after.shift + self.window - before.shift;
+                late * early.conj() * self.roots[alias * shift % self.window]
+            });
+            steps.sum::<Complex32>().norm()
+        };
+        let own = coherence(0);
+        (1..self.window).any(|alias| coherence(alias) > ALIAS_MARGIN * own)
+    }
+
+    fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> (Complex32, Complex32) {
+        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.slots))
+    }
+
+    fn each_slot<T>(&self, value: impl Fn(&Slots, usize) -> T + Copy) -> impl Iterator<Item = T> {
+        self.slots.iter().flat_map(move |slots| (0..LANES).map(move |lane| value(slots, lane)))
+    }
+
+    /// Bursts and tones correlate by chance more than steady noise of their power would, so a
+    /// coherence is judged against the correlations at all delays, slot by slot.
+    fn stands_out(&self, strength: f32, least_share: f32) -> bool {
+        let powers =
+            || self.each_slot(|slots, lane| slots.total.0[lane] / self.coherence.len() as f32);
+        let chance = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum::<f32>().sqrt();
+        let best: f32 = self.each_slot(|slots, lane| slots.highest.0[lane]).sum();
+        strength > CONFIRMATION * chance && strength > least_share * best
+    }
+
+    /// Whether the delay last correlated has the marks of a true path.
+    fn is_true_path(&self, strength: f32, agreement: Complex32) -> bool {
+        let powers = || {
+            self.each_slot(|slots, lane| (slots.early.get(lane) + slots.late.get(lane)).norm_sqr())
+        };
+        let squares: f32 = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum();
+        let widespread = strength * strength > LEAST_SLOT_PAIRS * squares;
+        widespread && 4.0 * agreement.norm() > LEAST_AGREEMENT * strength
+    }
+
+    /// The first lag of the window that loses least of the delay profile, pulse tails included.
+    fn place_window(&mut self, floor: f32, peak: usize) -> isize {
+        let window = self.window;
+        for (lag, power) in self.profile.iter_mut().enumerate() {
+            let own = self.coherence[lag].norm();
+            // A path shows again, weaker, one period away.
+            let aliases = [lag.wrapping_sub(window), lag + window]
+                .map(|alias| self.coherence.get(alias).map_or(0.0, |c| c.norm()));
+            *power = if own > floor && own >= aliases[0].max(aliases[1]) { own } else { 0.0 };
+        }
+        let loss = |first: isize| -> f32 {
+            let paths = self.profile.iter().enumerate().filter(|(_, power)| **power > 0.0);
+            paths.map(|(lag, power)| power * tap_loss(lag as isize - first, window as isize)).sum()
+        };
+        let earliest = peak as isize + 1 - window as isize;
+        earliest + strongest(0..window, |shift| -loss(earliest + shift as isize)) as isize
+    }
+}
+
+/// The share of a path's power that is lost if it lands on `tap`.
+fn tap_loss(tap: isize, window: isize) -> f32 {
+    const AT_EDGE: f32 = 0.3;
+    const DECAY_PER_TAP: f32 = 0.12;
+    // Echoes too weak to see come late far more often than early, so spare room goes at the end.
+    const LATENESS: f32 = 3e-4;
+    match tap.min(window - 1 - tap) {
+        ..0 => 1.0,
+        inside => AT_EDGE * DECAY_PER_TAP.powi(inside.min(8) as i32) + LATENESS * tap as f32,
+    }
+}
+
+/// Correlates each slot at one lag, and returns `Σ c[n + 1] · conj(c[n])` and
+/// `Σ late[n] · conj(early[n])`.
+#[simd]
+fn correlate<S: Simd>(
+    simd: S,
+    received: &Grid,
+    pilots: &Grid,
+    lag: usize,
+    slots: &mut [Slots],
+) -> (Complex32, Complex32) {
+    let (middle, [mut sum, mut agreement, mut before]) =
+        (pilots.rows() / 2, [Vector::zero(simd); 3]);
+    for (strip, slots) in slots.iter_mut().enumerate() {
+        let (received, pilots) = (&received.strip(strip)[lag..], pilots.strip(strip));
+        let early = dot::<S, true>(simd, received, &pilots[..middle]);
+        let late = dot::<S, true>(simd, &received[middle..], &pilots[middle..]);
+        slots.early.store(early);
+        slots.late.store(late);
+        let whole = early + late;
+        slots.total.store(slots.total.load(simd) + whole.norm_sqr());
+        slots.highest.store(slots.highest.load(simd).max(whole.norm_sqr()));
+        let previous = Vector {
+            re: before.re.slide::<{ LANES - 1 }>(whole.re),
+            im: before.im.slide::<{ LANES - 1 }>(whole.im),
+        };
+        sum = sum.add_product(whole, previous.conj());
+        agreement = agreement.add_product(late, early.conj());
+        before = whole;
+    }
+    (sum.sum(), agreement.sum())
+}
