@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use crate::Result;
 
 /// What is known of a source before reading it.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SourceInfo {
     /// The rate of the samples that `read` returns.
@@ -14,6 +14,9 @@ pub struct SourceInfo {
     pub native_rate_hz: f64,
     /// The radio frequency at the centre of the samples, if known.
     pub centre_hz: Option<f64>,
+    /// How many antennas it has, 1 or 2. With two, `read` stores whole pairs, a sample of the first
+    /// and then one of the second. Rates, lengths, positions and gaps count pairs.
+    pub antennas: usize,
     /// A live source cannot wait: a reader that falls behind loses samples.
     pub live: bool,
     /// How many samples `read` will return, if known.
@@ -27,7 +30,22 @@ pub struct SourceInfo {
 impl SourceInfo {
     /// A source that can wait, of which only the rate is known.
     pub fn new(sample_rate_hz: f64) -> Self {
-        Self { sample_rate_hz, native_rate_hz: sample_rate_hz, ..Self::default() }
+        Self {
+            sample_rate_hz,
+            native_rate_hz: sample_rate_hz,
+            centre_hz: None,
+            antennas: 1,
+            live: false,
+            length_samples: None,
+            description: None,
+            notes: Vec::new(),
+        }
+    }
+}
+
+impl Default for SourceInfo {
+    fn default() -> Self {
+        Self::new(0.0)
     }
 }
 
