@@ -32,7 +32,7 @@ impl KindFilter {
         let command = match kind {
             PayloadKind::File => "otfs receive",
             PayloadKind::Datagrams => "otfs rx --udp",
-            PayloadKind::Ip => "otfs link",
+            PayloadKind::Ip | PayloadKind::Link => "otfs link",
             _ => "otfs rx",
         };
         say(format_args!(

@@ -12,7 +12,7 @@ pub(crate) use payload::{PayloadCode, PayloadDecoder, PayloadEncoder};
 
 /// Soft bits in the order of the code. Each is the log-likelihood ratio `ln(P(0) / P(1))`: positive
 /// for a 0, and about 4.6 for a bit that is 99% sure.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Llrs(pub Vec<f32>);
 
 fn unpack(bytes: &[u8], bits: &mut [u8]) {

@@ -8,8 +8,8 @@ mod transmitter;
 
 pub(crate) use format::Layout;
 pub use format::{Header, PayloadKind, Scheme};
+pub use receiver::{Combiner, Frame, FrameDetail, Interference, Receiver, StageTimes};
 pub(crate) use receiver::{
     DetailSchedule, Effort, FrameDecoder, InterferenceSum, SyncedFrame, Synchroniser,
 };
-pub use receiver::{Frame, FrameDetail, Interference, Receiver, StageTimes};
 pub use transmitter::Transmitter;

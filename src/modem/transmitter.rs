@@ -17,7 +17,8 @@ use crate::{Error, Result};
 pub struct Transmitter {
     layout: Arc<Layout>,
     next: Header,
-    encoder: PayloadEncoder,
+    /// One for each scheme that has been used.
+    encoders: Vec<(Scheme, PayloadEncoder)>,
     transform: Transform,
     shaper: Shaper,
     message: Vec<u8>,
@@ -43,7 +44,7 @@ impl Transmitter {
         let stream = rand::random_range(0..=Header::MAX_STREAM);
         Ok(Self {
             next: Header { scheme, stream, first: true, ..Header::default() },
-            encoder: PayloadEncoder::new(code),
+            encoders: vec![(scheme, PayloadEncoder::new(code))],
             transform: Transform::new(profile),
             shaper: Shaper::new(profile.rolloff, reach, Self::RMS),
             message: vec![0; code.message_bytes()],
@@ -75,9 +76,19 @@ impl Transmitter {
         &self.layout.profile
     }
 
+    /// The header that [`Transmitter::send`] will use next, but for its length and `last`.
+    pub fn next_header(&self) -> Header {
+        self.next
+    }
+
     /// The most payload bytes in one frame.
     pub fn capacity(&self) -> usize {
-        self.layout.payload_map(self.next.scheme).capacity()
+        self.capacity_of(self.next.scheme)
+    }
+
+    /// The most payload bytes in one frame of `scheme`.
+    pub fn capacity_of(&self, scheme: Scheme) -> usize {
+        self.layout.payload_map(scheme).capacity()
     }
 
     /// The samples that each frame adds.
@@ -107,22 +118,34 @@ impl Transmitter {
         last: bool,
         samples: &mut Vec<Complex32>,
     ) -> Result<Header> {
-        if payload.len() > self.capacity() {
-            return Err(Error::Setting(format!(
-                "a payload of {} bytes does not fit a frame of {}; split it",
-                payload.len(),
-                self.capacity()
-            )));
-        }
-        let header = Header { last, length: payload.len() as u16, ..self.next };
+        let header = self.send_as(&Header { last, ..self.next }, payload, samples)?;
         self.next.first = last;
         self.next.sequence = if last { 0 } else { header.sequence.wrapping_add(1) };
-        self.modulate(&header, payload);
-        self.shaper.process(&self.symbols, samples);
-        self.in_burst = true;
         if last {
             self.end_burst(samples);
         }
+        Ok(header)
+    }
+
+    /// Appends one frame with a header of the caller's, for a protocol that repeats frames or
+    /// changes their scheme. Returns that header with the payload's length.
+    pub fn send_as(
+        &mut self,
+        header: &Header,
+        payload: &[u8],
+        samples: &mut Vec<Complex32>,
+    ) -> Result<Header> {
+        let capacity = self.capacity_of(header.scheme);
+        if payload.len() > capacity {
+            return Err(Error::Setting(format!(
+                "a payload of {} bytes does not fit a frame of {capacity}; split it",
+                payload.len()
+            )));
+        }
+        let header = Header { length: payload.len() as u16, ..*header };
+        self.modulate(&header, payload);
+        self.shaper.process(&self.symbols, samples);
+        self.in_burst = true;
         Ok(header)
     }
 
@@ -147,11 +170,18 @@ impl Transmitter {
 
     fn modulate(&mut self, header: &Header, payload: &[u8]) {
         let layout = &self.layout;
-        self.message.fill(0);
+        let code = &layout.payload_map(header.scheme).code;
+        let known = self.encoders.iter().position(|(scheme, _)| *scheme == header.scheme);
+        let index = known.unwrap_or_else(|| {
+            self.encoders.push((header.scheme, PayloadEncoder::new(code)));
+            self.encoders.len() - 1
+        });
+        self.message.clear();
+        self.message.resize(code.message_bytes(), 0);
         self.message[..payload.len()].copy_from_slice(payload);
         self.message[payload.len()..][..mapping::CHECK_BYTES]
             .copy_from_slice(&header.payload_check(payload));
-        let coded = self.encoder.encode(&self.message, header.sequence);
+        let coded = self.encoders[index].1.encode(&self.message, header.sequence);
         layout.payload_map(header.scheme).place(coded, &mut self.labels, &mut self.grid);
         mapping::place_header(header, layout.header_rows.clone(), &mut self.grid);
         self.transform.modulate(&mut self.grid, 0..layout.header_rows.end);

@@ -21,7 +21,7 @@ pub struct TransmitterArgs {
     mcs: Scheme,
     /// Silence between frames, which makes each a burst; up to 60000
     #[arg(long, default_value = "0", value_name = "MS", value_parser = gap, allow_negative_numbers = true)]
-    gap_ms: Duration,
+    pub gap_ms: Duration,
     /// The stream's identity, 0 to 4095, for output that is the same every time [default: random]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=i64::from(Header::MAX_STREAM)))]
     stream_id: Option<u16>,
@@ -67,6 +67,12 @@ impl TransmitterArgs {
     ) -> Result<Sent> {
         let sent =
             pipeline::transmit(transmitter, payloads, sink, self.gap_ms, &interrupt::stop_flag())?;
+        self.report(transmitter, &sent);
+        Ok(sent)
+    }
+
+    /// Prints what was sent.
+    pub fn report(&self, transmitter: &Transmitter, sent: &Sent) {
         let seconds = sent.samples as f64 / transmitter.profile().sample_rate_hz();
         say(format_args!(
             "sent: {} bytes in {} frames of {}; {seconds:.3} s of signal at {:.3} Mbit/s{}",
@@ -76,6 +82,5 @@ impl TransmitterArgs {
             8e-6 * sent.bytes as f64 / seconds,
             if sent.interrupted { "; stopped on request" } else { "" }
         ));
-        Ok(sent)
     }
 }

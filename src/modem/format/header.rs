@@ -23,14 +23,16 @@ pub enum PayloadKind {
     Datagrams = 2,
     /// IP packets.
     Ip = 3,
+    /// The two-way protocol of a reliable link.
+    Link = 4,
 }
 
 impl PayloadKind {
-    const ALL: [Self; 4] = [Self::Bytes, Self::File, Self::Datagrams, Self::Ip];
+    const ALL: [Self; 5] = [Self::Bytes, Self::File, Self::Datagrams, Self::Ip, Self::Link];
 
     /// Its name in machine output.
     pub fn name(self) -> &'static str {
-        ["bytes", "file", "datagrams", "ip"][self as usize]
+        ["bytes", "file", "datagrams", "ip", "link"][self as usize]
     }
 }
 
@@ -168,7 +170,8 @@ mod tests {
         #[test]
         fn an_intact_header_is_read_back_exactly_or_called_newer(fields: [u8; 7], flipped in 0..72usize) {
             let mut bytes = [&fields[..], &CHECK.checksum(&fields).to_be_bytes()].concat();
-            let known = fields[0] >> 5 == 1 && fields[0] >> 1 & 15 < 7 && fields[0] & 1 == 0;
+            let kind = (fields[0] & 1) << 2 | fields[1] >> 6;
+            let known = fields[0] >> 5 == 1 && fields[0] >> 1 & 15 < 7 && kind < 5;
             let expected = if known { Ok(bytes.clone()) } else { Err(HeaderFault::Unknown) };
             prop_assert_eq!(Header::parse(&bytes).map(|header| header.to_bytes().to_vec()), expected);
             bytes[flipped / 8] ^= 1 << (flipped % 8);

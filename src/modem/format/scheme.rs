@@ -45,6 +45,12 @@ impl Scheme {
         self.definition().2
     }
 
+    /// The information in one data symbol: the constellation's bits times the code rate.
+    pub fn information_bits_per_symbol(self) -> f32 {
+        let (numerator, denominator) = self.rate();
+        (self.modulation().bits_per_symbol() * numerator) as f32 / denominator as f32
+    }
+
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
         self.definition().0

@@ -107,6 +107,7 @@ impl FrameDecoder {
             }
             let step = budget.after_failure(payload.margin());
             if step == Step::GiveUp {
+                payload.keep_for_repeat(&mut frame.soft_bits);
                 break;
             }
             payload.feed_back();

@@ -6,6 +6,7 @@ use super::estimate::{Powers, spreads};
 use super::sync::FrameSamples;
 use super::{Header, Interference, SyncedFrame};
 use crate::detect::{LinearSymbols, Observation};
+use crate::fec::Llrs;
 use crate::waveform::Grid;
 
 /// One received frame, whether or not it could be decoded.
@@ -36,6 +37,8 @@ pub struct Frame {
     pub rounds: usize,
     pub(super) good: bool,
     pub(super) bytes: Vec<u8>,
+    /// The last soft bits of a failed frame that may be repeated. Otherwise empty.
+    pub(super) soft_bits: Llrs,
     pub(super) detailed: bool,
     pub(super) detail: FrameDetail,
 }
@@ -58,6 +61,7 @@ impl Frame {
         self.carrier_offset_hz =
             samples.radians_per_sample / std::f64::consts::TAU * synced.sample_rate_hz;
         (self.good, self.rounds) = (false, 0);
+        self.soft_bits.0.clear();
     }
 
     /// Notes what the estimator found out.

@@ -10,6 +10,7 @@
 mod branches;
 mod cancel;
 mod clean;
+mod combiner;
 mod decoder;
 mod detail;
 mod effort;
@@ -27,6 +28,7 @@ use num_complex::Complex32;
 
 pub use self::clean::Interference;
 pub(crate) use self::clean::InterferenceSum;
+pub use self::combiner::Combiner;
 pub(crate) use self::decoder::FrameDecoder;
 pub(crate) use self::detail::DetailSchedule;
 pub(crate) use self::effort::Effort;

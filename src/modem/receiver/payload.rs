@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::detect::{Detector, Observation, SoftBits};
 use crate::fec::{Llrs, PayloadDecoder};
 use crate::modem::format::mapping::CHECK_BYTES;
-use crate::modem::{Header, Layout, Scheme};
+use crate::modem::{Header, Layout, PayloadKind, Scheme};
 
 pub(super) struct PayloadReader {
     layout: Arc<Layout>,
@@ -70,6 +70,13 @@ impl PayloadReader {
     /// The information in the last round's soft bits, over that in the message.
     pub fn margin(&self) -> f32 {
         self.decoders[0].1.margin(&self.coded)
+    }
+
+    /// Copies the last round's soft bits, if a repeat may come to combine them with.
+    pub fn keep_for_repeat(&self, soft_bits: &mut Llrs) {
+        if self.header.kind == PayloadKind::Link {
+            soft_bits.0.clone_from(&self.coded.0);
+        }
     }
 
     /// Makes what the decoder has learnt the prior of the next round.
