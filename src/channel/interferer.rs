@@ -43,6 +43,9 @@ pub struct Interferer {
     pub on_s: Option<f64>,
     /// Each cycle takes a random frequency, up to this far either side of `offset_hz`.
     pub hop_hz: f64,
+    /// Where it comes from, for two antennas: 0 is the transmitter's direction, and ±90 is along
+    /// the line through the antennas.
+    pub angle_degrees: f64,
 }
 
 /// What an [`Interferer`] sends.
@@ -94,10 +97,18 @@ impl Debug for Recording {
 }
 
 impl Interferer {
-    /// A steady interferer in the centre of the band.
+    /// A steady interferer in the centre of the band, 30° from the transmitter.
     pub fn new(emission: Emission, level_db: f64) -> Self {
-        let (offset_hz, drift_hz_per_s, hop_hz) = (0.0, 0.0, 0.0);
-        Self { emission, level_db, offset_hz, drift_hz_per_s, period_s: None, on_s: None, hop_hz }
+        Self {
+            emission,
+            level_db,
+            offset_hz: 0.0,
+            drift_hz_per_s: 0.0,
+            period_s: None,
+            on_s: None,
+            hop_hz: 0.0,
+            angle_degrees: 30.0,
+        }
     }
 
     /// The rate at which its own samples come, if they must be resampled.
@@ -115,6 +126,7 @@ impl Interferer {
         within("an interferer's offset in Hz", self.offset_hz, -nyquist_hz..=nyquist_hz)?;
         within("an interferer's drift in Hz/s", self.drift_hz_per_s, -1e12..=1e12)?;
         within("an interferer's hop in Hz", self.hop_hz, 0.0..=nyquist_hz)?;
+        within("an interferer's angle in degrees", self.angle_degrees, -90.0..=90.0)?;
         let widest = if matches!(self.emission, Emission::Recording(_)) { MOST_WIDTH } else { 1.0 };
         within(
             "an interferer's width or sample rate in Hz",
@@ -170,6 +182,7 @@ pub(super) struct Emitter {
 impl Emitter {
     pub fn new(
         interferer: &Interferer,
+        antenna: usize,
         signal_power: f64,
         sample_rate_hz: f64,
         [mut for_samples, for_schedule]: [Random; 2],
@@ -177,9 +190,11 @@ impl Emitter {
         interferer.validate(sample_rate_hz)?;
         let samples = |seconds: f64| (seconds * sample_rate_hz).round() as u64;
         let period = interferer.period_s.map_or(u64::MAX, samples);
+        // Half a wavelength further on, a plane wave's phase differs by up to half a turn.
+        let arrival = antenna as f64 * interferer.angle_degrees.to_radians().sin() / 2.0;
         Ok(Self {
             amplitude: (signal_power * from_db(interferer.level_db)).sqrt() as f32,
-            phase: for_samples.random(),
+            phase: for_samples.random::<f64>() + arrival,
             frequency: interferer.offset_hz / sample_rate_hz,
             drift: interferer.drift_hz_per_s / sample_rate_hz.powi(2),
             baseband: Baseband::new(interferer, sample_rate_hz, for_samples),

@@ -1,5 +1,7 @@
 //! The simulated channel: paths, fading, other people's signals and the faults of radios.
 
+mod amplifier;
+mod antennas;
 mod clock;
 mod delay_line;
 mod fading;
@@ -14,6 +16,8 @@ mod radio;
 mod simulator;
 mod standard_models;
 
+pub use amplifier::Amplifier;
+pub use antennas::Antennas;
 pub use impairments::Impairments;
 pub use interferer::{Emission, Interferer, Recording};
 pub use model::{Model, max_doppler_hz};

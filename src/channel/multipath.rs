@@ -8,11 +8,11 @@ use std::f64::consts::TAU;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
-use rand::Rng;
 
-use super::Model;
+use super::SimulatorSettings;
 use super::delay_line::{DelayLine, Interpolator, lane_numbers, push};
 use super::fading::Fading;
+use super::noise::{Purpose, random};
 use crate::dsp::lanes::{LANES, Vector};
 use crate::dsp::simd::vectorized;
 
@@ -24,13 +24,17 @@ const MAX_KNOT_VECTORS: f64 = 64.0;
 const WHOLE_SAMPLE: f64 = 1e-6;
 
 struct FadingPath {
+    /// The gain at the first antenna.
     fading: Fading,
+    /// At the second antenna, the part of the gain that is independent of the first's.
+    own_fading: Option<Fading>,
     first_tap: usize,
     weights: Vec<f32>,
 }
 
 pub(super) struct Multipath {
     paths: Vec<FadingPath>,
+    correlation: f32,
     /// The delay of each tap that any path touches, ascending. Negative ones look ahead.
     lags: Vec<i64>,
     taps_before: Vec<Complex32>,
@@ -42,12 +46,12 @@ pub(super) struct Multipath {
 
 impl Multipath {
     pub fn new(
-        model: &Model,
-        max_doppler_hz: f64,
+        settings: &SimulatorSettings,
+        antenna: usize,
         sample_rate_hz: f64,
         interpolator: Interpolator,
-        random: &mut impl Rng,
     ) -> Self {
+        let SimulatorSettings { model, max_doppler_hz, seed, .. } = settings;
         let turns_per_sample = max_doppler_hz.abs() / sample_rate_hz;
         let knot_vectors = KNOT_RADIANS / (TAU * turns_per_sample * LANES as f64);
         let knot_samples = knot_vectors.clamp(1.0, MAX_KNOT_VECTORS) as i64 * LANES as i64;
@@ -63,8 +67,13 @@ impl Multipath {
         let mut lags: Vec<i64> = model.paths().iter().flat_map(|path| span(path.delay_s)).collect();
         lags.sort_unstable();
         lags.dedup();
+        let turns_per_knot = turns_per_sample * knot_samples as f64;
+        let [mut shared, mut own] =
+            [Purpose::Fading, Purpose::SecondFading].map(|purpose| random(*seed, purpose));
         let paths = model.paths().iter().map(|path| FadingPath {
-            fading: Fading::new(path, turns_per_sample * knot_samples as f64, random),
+            fading: Fading::new(path, turns_per_knot, &mut shared),
+            own_fading: (antenna > 0 && path.steady_doppler.is_none())
+                .then(|| Fading::new(path, turns_per_knot, &mut own)),
             first_tap: lags.partition_point(|lag| lag < span(path.delay_s).start()),
             weights: span(path.delay_s)
                 .map(|lag| interpolator.weight(lag as f64 - path.delay_s * sample_rate_hz))
@@ -72,6 +81,7 @@ impl Multipath {
         });
         let mut multipath = Self {
             paths: paths.collect(),
+            correlation: settings.antennas.correlation as f32,
             taps_before: vec![Complex32::ZERO; lags.len()],
             taps_after: vec![Complex32::ZERO; lags.len()],
             knot_samples,
@@ -100,8 +110,12 @@ impl Multipath {
 fn next_knot<S: Simd>(simd: S, multipath: &mut Multipath) {
     std::mem::swap(&mut multipath.taps_before, &mut multipath.taps_after);
     multipath.taps_after.fill(Complex32::ZERO);
+    let correlation = multipath.correlation;
     for path in &mut multipath.paths {
-        let gain = path.fading.next_gain(simd);
+        let mut gain = path.fading.next_gain(simd);
+        if let Some(own) = &mut path.own_fading {
+            gain = gain * correlation + own.next_gain(simd) * (1.0 - correlation.powi(2)).sqrt();
+        }
         for (tap, weight) in multipath.taps_after[path.first_tap..].iter_mut().zip(&path.weights) {
             *tap += gain * weight;
         }

@@ -19,6 +19,9 @@ pub(crate) enum Purpose {
     Priors,
     InterfererSamples,
     InterfererSchedule,
+    SecondFading,
+    SecondNoise,
+    SecondReceiver,
 }
 
 /// The generator for one purpose under a user's seed.

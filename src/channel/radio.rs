@@ -21,6 +21,8 @@ use crate::dsp::simd::vectorized;
 pub(super) struct Radio {
     oscillator: Oscillator,
     emitters: Vec<Emitter>,
+    /// The antenna's gain and its cable's phase.
+    antenna: Complex32,
     noise_amplitude: f32,
     noise: Random,
     /// The output's Q is `q_from_q * Q + q_from_i * I`, and its I is `i_from_i * I`.
@@ -58,14 +60,16 @@ impl Oscillator {
 impl Radio {
     pub fn new(
         settings: &SimulatorSettings,
+        antenna: usize,
         sample_rate_hz: f64,
         symbol_rate_hz: f64,
     ) -> Result<Self> {
-        let SimulatorSettings { interferers, impairments, signal_power, seed, .. } = settings;
+        let SimulatorSettings { interferers, antennas, impairments, signal_power, seed, .. } =
+            settings;
         let emitters = (0..).zip(interferers).map(|(index, interferer)| {
             let purposes = [Purpose::InterfererSamples, Purpose::InterfererSchedule];
             let randoms = purposes.map(|purpose| random(derive_seed(*seed, index), purpose));
-            Emitter::new(interferer, *signal_power, sample_rate_hz, randoms)
+            Emitter::new(interferer, antenna, *signal_power, sample_rate_hz, randoms)
         });
         let interference_share: f64 = interferers.iter().map(|it| from_db(it.level_db)).sum();
         let noise_share =
@@ -73,18 +77,28 @@ impl Radio {
         let dc_share = impairments.dc_db.map_or(0.0, from_db);
         let level_dbfs =
             impairments.level_dbfs.or(impairments.bits.map(|_| Impairments::SAFE_LEVEL_DBFS));
-        let gain = level_dbfs.map_or(1.0, |level| {
-            (from_db(level) / (signal_power * (1.0 + interference_share + noise_share + dc_share)))
-                .sqrt()
-        });
-        // Split between the axes so that the power stays the same.
-        let q_over_i = from_db(impairments.iq_gain_db).sqrt();
-        let i_gain = gain * (2.0 / (1.0 + q_over_i * q_over_i)).sqrt();
-        let (sin, cos) = impairments.iq_phase_degrees.to_radians().sin_cos();
+        // Both antennas get one gain, as from a radio's gain control, which the stronger sets.
+        let gains_db = &antennas.gains_db[..antennas.count];
+        let strongest = gains_db.iter().map(|&db| from_db(db)).fold(0.0, f64::max);
+        let heard_share = strongest * (1.0 + interference_share) + noise_share + dc_share;
+        let mut gain = level_dbfs
+            .filter(|_| heard_share > 0.0)
+            .map_or(1.0, |level| (from_db(level) / (signal_power * heard_share)).sqrt());
         let mut oscillator_random = random(*seed, Purpose::Oscillator);
-        let dc_phasor = phasor(TAU * oscillator_random.random::<f64>());
+        let (mut dc_turns, mut cable_turns) = (oscillator_random.random::<f64>(), 0.0);
+        let (mut noise, mut imbalance_sign) = (Purpose::Noise, 1.0);
+        if antenna > 0 {
+            (dc_turns, cable_turns) = random(*seed, Purpose::SecondReceiver).random();
+            (noise, imbalance_sign) = (Purpose::SecondNoise, -1.0);
+            gain *= from_db(antennas.mismatch_db).sqrt();
+        }
+        // Split between the axes so that the power stays the same.
+        let q_over_i = from_db(imbalance_sign * impairments.iq_gain_db).sqrt();
+        let i_gain = gain * (2.0 / (1.0 + q_over_i * q_over_i)).sqrt();
+        let (sin, cos) = (imbalance_sign * impairments.iq_phase_degrees).to_radians().sin_cos();
         Ok(Self {
             emitters: emitters.collect::<Result<_>>()?,
+            antenna: phasor(TAU * cable_turns) * from_db(gains_db[antenna]).sqrt() as f32,
             oscillator: Oscillator {
                 phase: 0.0,
                 frequency: impairments.carrier_offset_hz / sample_rate_hz,
@@ -93,11 +107,11 @@ impl Radio {
                 random: oscillator_random,
             },
             noise_amplitude: (signal_power * noise_share).sqrt() as f32,
-            noise: random(*seed, Purpose::Noise),
+            noise: random(*seed, noise),
             i_from_i: i_gain as f32,
             q_from_q: (i_gain * q_over_i * cos) as f32,
             q_from_i: (i_gain * q_over_i * sin) as f32,
-            dc: dc_phasor * (gain * (signal_power * dc_share).sqrt()) as f32,
+            dc: phasor(TAU * dc_turns) * (gain * (signal_power * dc_share).sqrt()) as f32,
             steps: impairments.bits.map(|bits| (1 << (bits - 1)) as f32),
         })
     }
@@ -115,6 +129,9 @@ fn receive<S: Simd>(simd: S, radio: &mut Radio, samples: &mut [Complex32]) {
         mixed.store_samples(samples);
     }
     radio.emitters.iter_mut().for_each(|emitter| emitter.add_to(samples));
+    if radio.antenna != Complex32::ONE {
+        samples.iter_mut().for_each(|sample| *sample *= radio.antenna);
+    }
     if radio.noise_amplitude > 0.0 {
         for sample in samples.iter_mut() {
             *sample += gaussian(&mut radio.noise) * radio.noise_amplitude;

@@ -5,6 +5,7 @@ pub(crate) mod lanes;
 pub(crate) mod levels;
 pub(crate) mod mixer;
 pub(crate) mod moments;
+pub(crate) mod pairs;
 pub(crate) mod pulse;
 pub(crate) mod resampler;
 pub(crate) mod shaper;

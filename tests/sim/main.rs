@@ -1,9 +1,12 @@
 //! The channel simulator and the experiments, against theory and as users run them.
 
+mod amplifier;
+mod antennas;
 mod channel_command;
 #[path = "../common/mod.rs"]
 mod common;
 mod error_rates;
+mod interferers;
 mod simulator;
 mod sweeps;
 

@@ -4,20 +4,20 @@ use num_complex::Complex64;
 use otfs::Complex32;
 use otfs::channel::{Impairments, Model, Simulator, SimulatorSettings};
 
-const RATE_HZ: f64 = 3.84e6;
-const SYMBOL_RATE_HZ: f64 = 1.92e6;
+pub const RATE_HZ: f64 = 3.84e6;
+pub const SYMBOL_RATE_HZ: f64 = 1.92e6;
 
-fn settings(change: impl FnOnce(&mut SimulatorSettings)) -> SimulatorSettings {
+pub fn settings(change: impl FnOnce(&mut SimulatorSettings)) -> SimulatorSettings {
     let mut settings = SimulatorSettings::default();
     change(&mut settings);
     settings
 }
 
-fn turn(turns: f64) -> Complex64 {
+pub fn turn(turns: f64) -> Complex64 {
     Complex64::cis(TAU * turns)
 }
 
-fn tone(cycles_per_sample: f64, length: usize) -> Vec<Complex32> {
+pub fn tone(cycles_per_sample: f64, length: usize) -> Vec<Complex32> {
     let sample = |index| turn(cycles_per_sample * index as f64);
     (0..length).map(sample).map(|z| Complex32::new(z.re as f32, z.im as f32)).collect()
 }
@@ -30,21 +30,21 @@ fn run_at(settings: &SimulatorSettings, rate_hz: f64, input: &[Complex32]) -> Ve
     output.iter().map(|z| Complex64::new(z.re.into(), z.im.into())).collect()
 }
 
-fn run(settings: &SimulatorSettings, input: &[Complex32]) -> Vec<Complex64> {
+pub fn run(settings: &SimulatorSettings, input: &[Complex32]) -> Vec<Complex64> {
     run_at(settings, RATE_HZ, input)
 }
 
-fn power_db(samples: impl ExactSizeIterator<Item = Complex64>) -> f64 {
+pub fn power_db(samples: impl ExactSizeIterator<Item = Complex64>) -> f64 {
     let count = samples.len() as f64;
     10.0 * (samples.map(|z| z.norm_sqr()).sum::<f64>() / count).log10()
 }
 
 /// Leaves out both ends, where the filters see the tone start and stop.
-fn error_db(output: &[Complex64], expected: impl Fn(f64) -> Complex64) -> f64 {
+pub fn error_db(output: &[Complex64], expected: impl Fn(f64) -> Complex64) -> f64 {
     power_db((300..output.len() - 300).map(|index| output[index] - expected(index as f64)))
 }
 
-fn correlation(samples: &[Complex64], lag: usize) -> Complex64 {
+pub fn correlation(samples: &[Complex64], lag: usize) -> Complex64 {
     let products = samples[lag..].iter().zip(samples).map(|(late, early)| late * early.conj());
     products.sum::<Complex64>() / (samples.len() - lag) as f64
 }
