@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::{Conversion, Levels, Reading, SampleSource, SourceInfo};
-use crate::dsp::{balancer::Balancer, mixer::Mixer, resampler::Resampler};
+use crate::dsp::{balancer::Balancer, mixer::Mixer, pairs, resampler::Resampler};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -15,15 +15,47 @@ pub struct Downconverter {
     source: Box<dyn SampleSource>,
     info: SourceInfo,
     swap_iq: bool,
-    /// DC and the IQ image must go first, as they are no longer at the centre after the mixer.
-    shift: Option<(Balancer, Mixer)>,
-    resampler: Option<Resampler>,
+    /// One for each antenna.
+    lanes: Vec<Lane>,
     native: Vec<Complex32>,
-    centred: Vec<Complex32>,
+    /// One antenna's part of `native`.
+    apart: Vec<Complex32>,
     ready: Vec<Complex32>,
     delivered: usize,
     /// The gap or end that follows `ready`.
     boundary: Option<Reading>,
+}
+
+/// Converts the samples of one antenna.
+struct Lane {
+    /// DC and the IQ image must go first, as they are no longer at the centre after the mixer.
+    shift: Option<(Balancer, Mixer)>,
+    resampler: Option<Resampler>,
+    centred: Vec<Complex32>,
+    output: Vec<Complex32>,
+}
+
+impl Lane {
+    /// Replaces the output. With `last`, nothing is held back for the samples that follow.
+    fn convert<'a>(&'a mut self, mut samples: &'a [Complex32], last: bool) {
+        self.output.clear();
+        if let Some((balancer, mixer)) = &mut self.shift {
+            self.centred.clear();
+            balancer.process(samples, &mut self.centred);
+            if last {
+                balancer.finish(&mut self.centred);
+            }
+            mixer.process(&mut self.centred);
+            samples = &self.centred;
+        }
+        let Some(resampler) = &mut self.resampler else {
+            return self.output.extend_from_slice(samples);
+        };
+        resampler.process(samples, &mut self.output);
+        if last {
+            resampler.finish(&mut self.output);
+        }
+    }
 }
 
 impl Downconverter {
@@ -51,15 +83,20 @@ impl Downconverter {
         info.length_samples = info.length_samples.map(|n| (n as f64 * ratio).ceil() as u64);
         info.centre_hz =
             conversion.frequency_hz.or(info.centre_hz.map(|hz| hz + conversion.offset_hz));
-        Ok(Self {
-            source,
-            info,
-            swap_iq: conversion.swap_iq,
+        let lane = |_| Lane {
             shift: (offset_hz != 0.0)
                 .then(|| (Balancer::default(), Mixer::new(-offset_hz, rate_hz))),
             resampler: conversion.resampler(rate_hz, conversion.sample_rate_hz),
-            native: vec![Complex32::ZERO; CHUNK],
             centred: Vec::new(),
+            output: Vec::new(),
+        };
+        Ok(Self {
+            source,
+            swap_iq: conversion.swap_iq,
+            lanes: (0..info.antennas).map(lane).collect(),
+            info,
+            native: vec![Complex32::ZERO; CHUNK],
+            apart: Vec::new(),
             ready: Vec::new(),
             delivered: 0,
             boundary: None,
@@ -80,27 +117,21 @@ impl Downconverter {
                 Some(Reading::Gap { lost_samples })
             }
         };
-        let mut samples = &mut self.native[..count];
+        let (samples, last) = (&mut self.native[..count], self.boundary.is_some());
         if self.swap_iq {
             samples.iter_mut().for_each(|x| *x = Complex32::new(x.im, x.re));
         }
-        if let Some((balancer, mixer)) = &mut self.shift {
-            self.centred.clear();
-            balancer.process(samples, &mut self.centred);
-            if self.boundary.is_some() {
-                balancer.finish(&mut self.centred);
-            }
-            samples = &mut self.centred;
-            mixer.process(samples);
-        }
-        let Some(resampler) = &mut self.resampler else {
-            self.ready.extend_from_slice(samples);
+        if let [lane] = &mut self.lanes[..] {
+            lane.convert(samples, last);
+            std::mem::swap(&mut self.ready, &mut lane.output);
             return Ok(());
-        };
-        resampler.process(samples, &mut self.ready);
-        if self.boundary.is_some() {
-            resampler.finish(&mut self.ready);
         }
+        for (antenna, lane) in self.lanes.iter_mut().enumerate() {
+            self.apart.clear();
+            self.apart.extend(pairs::of_antenna(samples, antenna, self.info.antennas));
+            lane.convert(&self.apart, last);
+        }
+        pairs::interleave(&self.lanes[0].output, &self.lanes[1].output, &mut self.ready);
         Ok(())
     }
 }
@@ -111,7 +142,7 @@ impl SampleSource for Downconverter {
     }
 
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
-        if self.shift.is_none() && self.resampler.is_none() && !self.swap_iq {
+        if self.lanes[0].shift.is_none() && self.lanes[0].resampler.is_none() && !self.swap_iq {
             return self.source.read(samples);
         }
         if self.delivered == self.ready.len() && self.boundary.is_none() {
@@ -121,7 +152,7 @@ impl SampleSource for Downconverter {
         if waiting.is_empty() {
             return Ok(self.boundary.take().unwrap_or(Reading::Samples(0)));
         }
-        let count = waiting.len().min(samples.len());
+        let count = waiting.len().min(self.info.whole_instants(samples.len()));
         samples[..count].copy_from_slice(&waiting[..count]);
         self.delivered += count;
         Ok(Reading::Samples(count))

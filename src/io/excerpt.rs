@@ -32,10 +32,11 @@ impl SampleSource for Excerpt {
         if self.remaining == 0 {
             return Ok(Reading::End);
         }
-        let wanted = self.remaining.min(samples.len() as u64) as usize;
+        let antennas = self.info.antennas;
+        let wanted = self.remaining.min((samples.len() / antennas) as u64) as usize * antennas;
         let reading = self.source.read(&mut samples[..wanted])?;
         self.remaining = self.remaining.saturating_sub(match reading {
-            Reading::Samples(count) => count as u64,
+            Reading::Samples(count) => (count / antennas) as u64,
             Reading::Gap { lost_samples } => lost_samples.unwrap_or(0),
             Reading::End => 0,
         });

@@ -6,6 +6,7 @@ use num_complex::Complex32;
 
 use super::Levels;
 use crate::dsp::moments::{Moments, peak};
+use crate::dsp::pairs;
 use crate::dsp::simd::vectorized;
 
 /// Short enough to stay in the first cache over three passes.
@@ -18,6 +19,32 @@ const PILE: u32 = 4;
 const SHOULDER: f32 = 0.95;
 
 impl Levels {
+    /// As [`Levels::measure`], for each antenna apart, since each has its own DC.
+    pub(super) fn measure_antennas(
+        &mut self,
+        samples: &mut [Complex32],
+        antennas: usize,
+        limit: f32,
+    ) {
+        if antennas == 1 {
+            return self.measure(samples, limit);
+        }
+        let mut apart = [Complex32::ZERO; BLOCK];
+        for block in samples.chunks_mut(antennas * BLOCK) {
+            let apart = &mut apart[..block.len() / antennas];
+            for antenna in 0..antennas {
+                let own = pairs::of_antenna(block, antenna, antennas);
+                apart.iter_mut().zip(own).for_each(|(copy, sample)| *copy = sample);
+                let invalid_before = self.invalid;
+                self.measure(apart, limit);
+                if self.invalid > invalid_before {
+                    let own = block[antenna..].iter_mut().step_by(antennas);
+                    own.zip(&*apart).for_each(|(sample, mended)| *sample = *mended);
+                }
+            }
+        }
+    }
+
     /// Adds `samples`, of which those from `limit` upwards on either axis are clipped.
     pub(super) fn measure(&mut self, samples: &mut [Complex32], limit: f32) {
         for block in samples.chunks_mut(BLOCK) {

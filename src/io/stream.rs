@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::Result;
+use crate::{Error, Result};
 
 /// What is known of a source before reading it.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,6 +41,11 @@ impl SourceInfo {
             notes: Vec::new(),
         }
     }
+
+    /// The most of `count` samples that splits no pair.
+    pub(crate) fn whole_instants(&self, count: usize) -> usize {
+        count - count % self.antennas
+    }
 }
 
 impl Default for SourceInfo {
@@ -49,10 +54,20 @@ impl Default for SourceInfo {
     }
 }
 
+/// The channel of each antenna of a radio or a recording.
+pub(super) fn channels(first: usize, second: Option<usize>) -> Result<Vec<usize>> {
+    if second == Some(first) {
+        return Err(Error::Setting(format!(
+            "channel {first} is named twice; two antennas need two channels, such as 0,1"
+        )));
+    }
+    Ok([first].into_iter().chain(second).collect())
+}
+
 /// The outcome of one read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reading {
-    /// This many samples were stored. Zero means none came in time: read again.
+    /// This many samples were stored, two for each pair. Zero means none came in time: read again.
     Samples(usize),
     /// The next sample does not follow on from the last.
     Gap {
@@ -67,7 +82,7 @@ pub enum Reading {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Levels {
-    /// Samples measured.
+    /// Samples measured, of all antennas.
     pub samples: u64,
     /// Their summed power without DC, where full scale on one axis is 1.
     pub energy: f64,

@@ -36,6 +36,7 @@ impl Loopback {
                 profile.symbol_rate_hz(),
             )?,
             info: SourceInfo {
+                antennas: channel.antennas.count,
                 description: Some(channel.description()),
                 length_samples: frames.checked_mul(transmitter.frame_samples() as u64),
                 ..SourceInfo::new(profile.sample_rate_hz())
@@ -88,7 +89,8 @@ impl SampleSource for Loopback {
             }
             self.send_frame()?;
         }
-        let count = samples.len().min(self.heard.len() - self.handed_out);
+        let room = self.info.whole_instants(samples.len());
+        let count = room.min(self.heard.len() - self.handed_out);
         samples[..count].copy_from_slice(&self.heard[self.handed_out..][..count]);
         self.handed_out += count;
         Ok(Reading::Samples(count))

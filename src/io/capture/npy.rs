@@ -153,25 +153,32 @@ fn parse_type(text: &str) -> io::Result<(Scalar, bool)> {
     Ok((Scalar { class, bytes, big_endian: name.starts_with('>') }, complex))
 }
 
-/// The header of a complex vector being written.
+/// The header of a complex array being written: a vector, or a column for each channel.
 pub(super) struct Header {
     type_name: &'static str,
+    channels: usize,
 }
 
 impl Header {
-    pub fn new(encoding: Encoding) -> Result<Self> {
-        match encoding {
-            Encoding { number: Number::F32, big_endian: false } => Ok(Self { type_name: "<c8" }),
-            Encoding { number: Number::F64, big_endian: false } => Ok(Self { type_name: "<c16" }),
-            _ => Err(Error::Setting(".npy is written only as cf32 or cf64; or write SigMF".into())),
-        }
+    pub fn new(encoding: Encoding, channels: usize) -> Result<Self> {
+        let type_name = match encoding {
+            Encoding { number: Number::F32, big_endian: false } => "<c8",
+            Encoding { number: Number::F64, big_endian: false } => "<c16",
+            _ => {
+                let cause = ".npy is written only as cf32 or cf64; or write SigMF";
+                return Err(Error::Setting(cause.into()));
+            }
+        };
+        Ok(Self { type_name, channels })
     }
 
     /// Always of the same length.
     pub fn to_bytes(&self, samples: u64) -> Vec<u8> {
         let (name, room) = (self.type_name, WRITTEN_HEADER_BYTES - MAGIC.len() - 4);
-        let text =
-            format!("{{'descr': '{name}', 'fortran_order': False, 'shape': ({samples},), }}");
+        let columns = if self.channels > 1 { format!(" {}", self.channels) } else { String::new() };
+        let text = format!(
+            "{{'descr': '{name}', 'fortran_order': False, 'shape': ({samples},{columns}), }}"
+        );
         [MAGIC, &[1, 0, room as u8, 0], format!("{text:0$}\n", room - 1).as_bytes()].concat()
     }
 }

@@ -118,6 +118,10 @@ pub(super) fn pipe(
             if kind.is_none() {
                 layout.notes.push("the pipe is taken to carry cf32 (--format overrides it)".into());
             }
+            if options.second_channel.is_some() {
+                layout.channels = 2;
+                layout.notes.push("the pipe is taken to carry two channels, interleaved".into());
+            }
             return Ok((Input::Pipe(Pipe::spawn(open)?), layout));
         }
         Kind::Csv => return text(open().map_err(refused)?, path),

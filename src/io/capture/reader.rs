@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::format::Format;
 use super::input::Input;
@@ -11,7 +11,7 @@ use super::name::Hints;
 use super::open::{self, EMPTY};
 use super::sigmf::pair;
 use super::{cannot_read, is_stream, unusable, wav};
-use crate::io::{Levels, Reading, SampleSource, SourceInfo};
+use crate::io::{Levels, Reading, SampleSource, SourceInfo, stream};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -30,6 +30,8 @@ pub struct ReadOptions {
     pub default_rate_hz: Option<f64>,
     /// Which of several interleaved channels to read, from 0.
     pub channel: usize,
+    /// Another channel to read with it, as a second antenna.
+    pub second_channel: Option<usize>,
     /// Which recording of an archive, or which variable of a MAT-file, to read.
     pub recording: Option<String>,
 }
@@ -39,7 +41,8 @@ pub struct CaptureReader {
     path: PathBuf,
     input: Input,
     layout: Layout,
-    channel: usize,
+    /// The channel of each antenna.
+    channels: Vec<usize>,
     info: SourceInfo,
     levels: Levels,
     next_segment: usize,
@@ -59,15 +62,9 @@ impl CaptureReader {
         if layout.length_samples() == Some(0) {
             return Err(unusable(&path, EMPTY));
         }
-        let (channel, channels) = (options.channel, layout.channels);
-        if channel >= channels {
-            return Err(Error::Setting(format!(
-                "there is no channel {channel}: the recording has {channels}, counted from 0"
-            )));
-        } else if channels > 1 {
-            layout.notes.push(format!("channel {channel} of {channels} is read; see --channel"));
-        }
+        let channels = choose_channels(&mut layout, options)?;
         let mut info = SourceInfo::new(choose_rate(&mut layout, hints, options, &path)?);
+        info.antennas = channels.len();
         info.centre_hz = layout.centre_hz.or(hints.centre_hz);
         info.description = layout.description.take();
         info.length_samples = layout.length_samples();
@@ -77,7 +74,7 @@ impl CaptureReader {
             path,
             input,
             layout,
-            channel,
+            channels,
             info,
             levels: Levels::default(),
             next_segment: 0,
@@ -102,17 +99,23 @@ impl CaptureReader {
     fn decode(&mut self, samples: &mut [Complex32]) -> usize {
         let (encoding, stride) = (self.layout.encoding, self.layout.stride());
         let (count, size) = (self.buffered / stride, encoding.sample_bytes());
-        if stride > size {
+        let antennas = self.channels.len();
+        if !self.channels.iter().copied().eq(0..self.layout.channels) {
+            let mut chosen = [0; 2 * size_of::<Complex64>()];
             for index in 0..count {
-                let from = index * stride + self.channel * size;
-                self.buffer.copy_within(from..from + size, index * size);
+                for (bytes, channel) in chosen.chunks_exact_mut(size).zip(&self.channels) {
+                    bytes.copy_from_slice(&self.buffer[index * stride + channel * size..][..size]);
+                }
+                let chosen = &chosen[..antennas * size];
+                self.buffer[index * chosen.len()..][..chosen.len()].copy_from_slice(chosen);
             }
         }
-        encoding.decode(&mut self.buffer[..count * size], &mut samples[..count]);
-        self.levels.measure(&mut samples[..count], encoding.limit());
+        let samples = &mut samples[..count * antennas];
+        encoding.decode(&mut self.buffer[..samples.len() * size], samples);
+        self.levels.measure_antennas(samples, antennas, encoding.limit());
         self.buffer.copy_within(count * stride..self.buffered, 0);
         self.buffered -= count * stride;
-        count
+        samples.len()
     }
 }
 
@@ -122,7 +125,8 @@ impl SampleSource for CaptureReader {
     }
 
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
-        if samples.is_empty() {
+        let room = samples.len() / self.info.antennas;
+        if room == 0 {
             return Ok(Reading::Samples(0));
         }
         loop {
@@ -132,7 +136,7 @@ impl SampleSource for CaptureReader {
                     None => continue,
                 }
             }
-            let end = samples.len().saturating_mul(self.layout.stride()).min(self.buffer.len());
+            let end = room.saturating_mul(self.layout.stride()).min(self.buffer.len());
             let wanted = self.remaining_bytes.min((end - self.buffered) as u64) as usize;
             let read = self.input.read(&mut self.buffer[self.buffered..][..wanted]);
             let Some(count) = read.map_err(cannot_read(&self.path))? else {
@@ -151,6 +155,21 @@ impl SampleSource for CaptureReader {
     fn levels(&self) -> Levels {
         self.levels
     }
+}
+
+fn choose_channels(layout: &mut Layout, options: &ReadOptions) -> Result<Vec<usize>> {
+    let chosen = stream::channels(options.channel, options.second_channel)?;
+    let channels = layout.channels;
+    if let Some(channel) = chosen.iter().find(|&&channel| channel >= channels) {
+        return Err(Error::Setting(format!(
+            "there is no channel {channel}: the recording has {channels}, counted from 0"
+        )));
+    } else if let ([channel], 2..) = (&chosen[..], channels) {
+        layout.notes.push(format!(
+            "channel {channel} of {channels} is read; see --channel, which takes 0,1 for two antennas"
+        ));
+    }
+    Ok(chosen)
 }
 
 fn choose_rate(

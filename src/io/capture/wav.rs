@@ -1,4 +1,5 @@
-//! WAV and RF64 headers. The left channel is I and the right is Q.
+//! WAV and RF64 headers. The left channel is I and the right is Q, and a second antenna takes the
+//! next two.
 
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -172,10 +173,12 @@ pub(super) struct Header {
     encoding: Encoding,
     tag: u16,
     rate_hz: u32,
+    /// Complex channels, each of which is two of WAV's.
+    channels: u16,
 }
 
 impl Header {
-    pub fn new(encoding: Encoding, rate_hz: f64) -> Result<Self> {
+    pub fn new(encoding: Encoding, rate_hz: f64, channels: usize) -> Result<Self> {
         let refuse = |what| Err(Error::Setting(format!("WAV holds only {what}; or write SigMF")));
         let (number, tag) = match (encoding.number, encoding.big_endian) {
             (Number::U8, _) => (Number::Pcm8, PCM),
@@ -186,7 +189,8 @@ impl Header {
         if rate_hz > f64::from(u32::MAX) {
             return refuse("rates up to 4.29 GS/s");
         }
-        Ok(Self { encoding: number.into(), tag, rate_hz: rate_hz.round() as u32 })
+        let (rate_hz, channels) = (rate_hz.round() as u32, channels as u16);
+        Ok(Self { encoding: number.into(), tag, rate_hz, channels })
     }
 
     pub fn encoding(&self) -> Encoding {
@@ -197,7 +201,8 @@ impl Header {
     /// so that any reader goes on to the end of a file that was cut short.
     pub fn to_bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
         const AFTER_RIFF_SIZE: u64 = 72;
-        let block = self.encoding.sample_bytes() as u16;
+        let sample_bytes = self.encoding.sample_bytes() as u16;
+        let block = self.channels * sample_bytes;
         let long = data_bytes.filter(|bytes| bytes + AFTER_RIFF_SIZE >= u32::MAX.into());
         let short = data_bytes.filter(|_| long.is_none());
         let size = |extra| short.map_or(u32::MAX, |bytes| (bytes + extra) as u32).to_le_bytes();
@@ -213,11 +218,11 @@ impl Header {
             b"fmt ",
             &16u32.to_le_bytes(),
             &self.tag.to_le_bytes(),
-            &2u16.to_le_bytes(),
+            &(2 * self.channels).to_le_bytes(),
             &self.rate_hz.to_le_bytes(),
             &self.rate_hz.saturating_mul(block.into()).to_le_bytes(),
             &block.to_le_bytes(),
-            &(4 * block).to_le_bytes(),
+            &(4 * sample_bytes).to_le_bytes(),
             b"data",
             &size(0),
         ];
@@ -240,7 +245,7 @@ mod tests {
 
     #[test]
     fn a_file_past_four_gibibytes_becomes_rf64() {
-        let header = Header::new(Number::I16.into(), 8e6).unwrap().to_bytes(Some(5 * GIB));
+        let header = Header::new(Number::I16.into(), 8e6, 1).unwrap().to_bytes(Some(5 * GIB));
         assert!(header.starts_with(b"RF64"));
         let layout = read_header(&mut &header[..], None, Path::new("x")).unwrap();
         assert_eq!(layout.segments[0].bytes, 80..80 + 5 * GIB);

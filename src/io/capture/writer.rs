@@ -30,6 +30,8 @@ pub struct WriteOptions {
     pub rate_hz: f64,
     /// Overrides the extension. SigMF and pipes are cf32 without it, and WAV is cs16.
     pub format: Option<Format>,
+    /// 1, or 2 for the interleaved pairs of two antennas. Positions and gaps then count pairs.
+    pub channels: usize,
     /// The radio frequency at the centre of the samples.
     pub centre_hz: Option<f64>,
     /// What the recording holds.
@@ -41,7 +43,8 @@ pub struct WriteOptions {
 impl WriteOptions {
     /// States only the rate.
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, format: None, centre_hz: None, description: String::new(), started: None }
+        let description = String::new();
+        Self { rate_hz, format: None, channels: 1, centre_hz: None, description, started: None }
     }
 
     /// Whether a recording at `path` would hold integers, which clip at full scale.
@@ -57,6 +60,8 @@ pub struct CaptureWriter {
     encoding: Encoding,
     container: Container,
     bytes: Vec<u8>,
+    channels: u64,
+    /// Of all channels together.
     written_samples: u64,
     metadata_saved: Instant,
     gaps_unsaved: bool,
@@ -96,6 +101,7 @@ impl CaptureWriter {
             encoding,
             container,
             bytes: Vec::new(),
+            channels: options.channels as u64,
             written_samples: 0,
             metadata_saved: Instant::now(),
             gaps_unsaved: false,
@@ -115,7 +121,7 @@ impl CaptureWriter {
     /// Notes, in SigMF, that the next sample does not follow on from the last.
     pub fn mark_gap(&mut self, lost_samples: Option<u64>) -> Result<()> {
         if let Container::Pair(metadata) | Container::Archive(metadata, _) = &mut self.container {
-            metadata.mark_gap(self.written_samples, lost_samples);
+            metadata.mark_gap(self.written_samples / self.channels, lost_samples);
             self.gaps_unsaved = true;
         }
         self.save_gaps()
@@ -144,7 +150,7 @@ impl CaptureWriter {
             }
             Container::Npy(header) => {
                 self.file.rewind()?;
-                self.file.write_all(&header.to_bytes(self.written_samples))
+                self.file.write_all(&header.to_bytes(self.written_samples / self.channels))
             }
             Container::Archive(metadata, Some(archive)) => {
                 archive.finish(&mut self.file, |file| metadata.write_to(file))
@@ -168,10 +174,18 @@ impl CaptureWriter {
 
 impl Container {
     fn choose(path: &Path, options: &WriteOptions) -> Result<(Self, Encoding)> {
+        within("the number of antennas", options.channels, 1..=2)?;
         let (hints, float) = (Hints::of(path), Encoding::from(Number::F32));
         let (kind, forced) =
             Kind::choose(options.format, hints.kind.filter(|_| unpacked(path).is_none()));
         match kind.or(is_stream(path).then_some(Kind::Raw(float))) {
+            Some(Kind::Raw(_)) if options.channels > 1 && !is_stream(path) => {
+                Err(Error::Setting(format!(
+                    "{} would be raw samples, which cannot say that they hold two antennas; \
+                     write .sigmf-meta, .wav or .npy",
+                    path.display()
+                )))
+            }
             Some(Kind::Raw(encoding)) => {
                 if let Some(named_hz) = hints.rate_hz.filter(|&hz| hz != options.rate_hz) {
                     let (path, named, rate) = (path.display(), si(named_hz), si(options.rate_hz));
@@ -182,8 +196,8 @@ impl Container {
                 Ok((Self::Raw, encoding))
             }
             Some(Kind::Wav) => {
-                let header =
-                    wav::Header::new(forced.unwrap_or(Number::I16.into()), options.rate_hz)?;
+                let encoding = forced.unwrap_or(Number::I16.into());
+                let header = wav::Header::new(encoding, options.rate_hz, options.channels)?;
                 let encoding = header.encoding();
                 Ok((Self::Wav(header), encoding))
             }
@@ -192,7 +206,7 @@ impl Container {
             )),
             Some(Kind::Npy) => {
                 let encoding = forced.unwrap_or(float);
-                Ok((Self::Npy(npy::Header::new(encoding)?), encoding))
+                Ok((Self::Npy(npy::Header::new(encoding, options.channels)?), encoding))
             }
             Some(Kind::SigmfArchive) if is_stream(path) => {
                 Err(Error::Setting(pair::NO_PIPES.into()))

@@ -2,7 +2,7 @@
 
 use super::config::{Config, Direction, Interval, Side};
 use super::gain::Gain;
-use crate::io::Conversion;
+use crate::io::{Conversion, stream};
 use crate::text::si;
 
 /// The part of a radio's rate that its decimating filters leave flat.
@@ -36,6 +36,10 @@ pub struct Tuning {
     pub ppm: Option<f64>,
     /// Whether a receiver has I and Q in each other's place.
     pub swap_iq: bool,
+    /// The radio's channel, from 0, in place of the configuration's.
+    pub channel: Option<usize>,
+    /// Another channel to receive on, as a second antenna. It gets the same settings.
+    pub second_channel: Option<usize>,
 }
 
 impl Tuning {
@@ -51,6 +55,8 @@ impl Tuning {
             antenna: None,
             ppm: None,
             swap_iq: false,
+            channel: None,
+            second_channel: None,
         }
     }
 }
@@ -60,6 +66,8 @@ pub(super) struct Plan {
     pub direction: Direction,
     /// The configuration, with the user's antenna and gains.
     pub side: Side,
+    /// One for each antenna.
+    pub channels: Vec<usize>,
     pub automatic_gain: bool,
     pub rate_hz: f64,
     pub centre_hz: f64,
@@ -77,6 +85,12 @@ impl Plan {
         if automatic_gain && direction == Direction::Transmit {
             return Err("only a receiver's gain can be auto; give the transmitter's in dB".into());
         }
+        if tuning.second_channel.is_some() && direction == Direction::Transmit {
+            return Err("only a receiver can use two antennas; transmit on one channel".into());
+        }
+        let channels =
+            stream::channels(tuning.channel.unwrap_or(side.channel), tuning.second_channel)
+                .map_err(|error| error.to_string())?;
         tuning.gain.apply(&mut side.gains)?;
         side.antenna = choose_antenna(&side, tuning);
         if side.antenna.is_none() && !side.antenna_choices.is_empty() {
@@ -93,7 +107,7 @@ impl Plan {
         conversion.swap_iq = tuning.swap_iq;
         conversion.check(rate_hz).map_err(|error| error.to_string())?;
         let centre_hz = tuning.frequency_hz - conversion.offset_hz;
-        Ok(Self { direction, side, automatic_gain, rate_hz, centre_hz, conversion })
+        Ok(Self { direction, side, channels, automatic_gain, rate_hz, centre_hz, conversion })
     }
 
     /// The narrowest analogue filter that passes the signal, if the configuration lists any.

@@ -44,6 +44,9 @@ impl MetadataWriter {
             "core:version": "1.2.5",
             "core:recorder": concat!("otfs ", env!("CARGO_PKG_VERSION")),
         });
+        if options.channels > 1 {
+            global["core:num_channels"] = options.channels.into();
+        }
         if !options.description.is_empty() {
             global["core:description"] = options.description.as_str().into();
         }

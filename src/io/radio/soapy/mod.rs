@@ -92,7 +92,11 @@ fn set_up<const N: usize>(radio: &Radio, wanted: [(Direction, &Tuning); N]) -> R
     }
     let plans = plans(&radio, wanted)?;
     reference::select(&radio, &device)?;
-    let mut ports = std::array::from_fn(|n| Port::new(&radio, device.clone(), plans[n].clone()));
+    let mut ports: [Port; N] =
+        std::array::from_fn(|n| Port::new(&radio, device.clone(), plans[n].clone()));
+    if let [receiver, transmitter] = &mut ports[..] {
+        transmitter.pair_with(receiver);
+    }
     // Every rate comes first, since a change of rate resets the filters of both directions.
     ports.iter().try_for_each(Port::set_rate)?;
     ports.iter_mut().try_for_each(Port::configure)?;

@@ -22,19 +22,27 @@ const MAX_MISTUNING_HZ: f64 = 50e3;
 const GAIN_TOLERANCE_DB: f64 = 2.5;
 /// Far above any driver's, and still a modest buffer.
 const MAX_MTU: usize = 1 << 22;
+/// Time enough for a start command to reach a USRP's two channels.
+const START_DELAY_NS: i64 = 200_000_000;
+
+type DriverResult = std::result::Result<(), soapysdr::Error>;
 
 pub(super) struct Port {
     pub device: Device,
     pub plan: Plan,
     pub format: StreamFormat,
     pub is_hackrf: bool,
+    is_usrp: bool,
     pub stall: Duration,
     /// What the radio was set to, for the user.
     pub notes: Vec<String>,
     name: String,
     tune_component: Option<Name>,
     direction: soapysdr::Direction,
+    /// The first of the plan's channels, whose read-back stands for all.
     channel: usize,
+    /// The channels of the stream: the plan's, and then any that only carries zeros.
+    pub streamed: Vec<usize>,
 }
 
 impl Port {
@@ -43,12 +51,14 @@ impl Port {
             device,
             format: radio.config.format.unwrap_or_default(),
             is_hackrf: radio.config.device.get("driver") == Some("hackrf"),
+            is_usrp: radio.config.device.get("driver") == Some("uhd"),
             stall: Duration::from_secs_f64(radio.config.stall_s),
             notes: Vec::new(),
             name: radio.name.clone(),
             tune_component: radio.config.tune_component.clone(),
             direction: plan.direction.into(),
-            channel: plan.side.channel,
+            channel: plan.channels[0],
+            streamed: plan.channels.clone(),
             plan,
         }
     }
@@ -85,32 +95,57 @@ impl Port {
         }
     }
 
-    pub fn set_rate(&self) -> Result<()> {
-        let (device, direction, channel) = (&self.device, self.direction, self.channel);
-        if channel >= device.num_channels(direction).map_err(self.cannot("count channels"))? {
-            return Err(self.fault(format!("it has no {direction:?} channel {channel}")));
+    /// A B210 that receives on two channels transmits on two or none, so one gets zeros.
+    pub fn pair_with(&mut self, receiver: &Self) {
+        let is_b200 = self.device.driver_key().is_ok_and(|key| key.eq_ignore_ascii_case("b200"));
+        if is_b200 && receiver.streamed.len() > 1 {
+            self.streamed.push(usize::from(self.channel == 0));
         }
-        let set = device.set_sample_rate(direction, channel, self.plan.rate_hz);
-        set.map_err(self.cannot("set the sample rate"))
+    }
+
+    /// When to start receiving, by the radio's clock. UHD aligns two channels only if it is told.
+    pub fn start_time_ns(&self) -> Result<Option<i64>> {
+        if !self.is_usrp || self.streamed.len() == 1 {
+            return Ok(None);
+        }
+        let now_ns = self.device.get_hardware_time(None).map_err(self.cannot("read its time"))?;
+        Ok(Some(now_ns.saturating_add(START_DELAY_NS)))
+    }
+
+    pub fn set_rate(&self) -> Result<()> {
+        let (device, direction) = (&self.device, self.direction);
+        let count = device.num_channels(direction).map_err(self.cannot("count channels"))?;
+        if let Some(channel) = self.streamed.iter().find(|&&channel| channel >= count) {
+            let verb = if direction == soapysdr::Direction::Rx { "receive" } else { "transmit" };
+            return Err(self.fault(format!(
+                "there is no {verb} channel {channel}: the radio has {count}, counted from 0"
+            )));
+        }
+        let set = |&channel: &usize| device.set_sample_rate(direction, channel, self.plan.rate_hz);
+        self.streamed.iter().try_for_each(set).map_err(self.cannot("set the sample rate"))
     }
 
     /// All that follows the rate, in the order that suits every driver.
     pub fn configure(&mut self) -> Result<()> {
         self.adopt_rate()?;
-        self.tune()?;
+        self.plan.channels.clone().into_iter().try_for_each(|channel| self.tune(channel))?;
         self.plan.conversion.check(self.plan.rate_hz).map_err(|error| self.fault(error))?;
         self.set_antenna()?;
-        if let Some(filter_hz) = self.plan.filter_hz() {
-            let set = self.device.set_bandwidth(self.direction, self.channel, filter_hz);
-            set.map_err(self.cannot("set the filter"))?;
-        }
+        self.set_filter()?;
         if self.plan.direction == Direction::Receive {
-            self.set_receiver_modes().map_err(self.cannot("turn off automatic gain"))?;
+            self.on_each(|channel| self.set_receiver_modes(channel))
+                .map_err(self.cannot("turn off automatic gain"))?;
         }
         self.stages().try_for_each(|stage| self.check_gain(stage))?;
         self.set_gains()?;
         self.describe();
         Ok(())
+    }
+
+    /// Needed once a stream of two channels is open: a B210 then halves its master clock, which
+    /// opens its filters wide.
+    pub fn restore_filter(&self) -> Result<()> {
+        if self.is_usrp && self.streamed.len() > 1 { self.set_filter() } else { Ok(()) }
     }
 
     /// Needed again after each activation, since a HackRF's amplifier only follows while streaming.
@@ -135,13 +170,24 @@ impl Port {
         self.plan.side.gains.iter().filter(|stage| !stage.is_left_to_driver)
     }
 
+    /// Makes a setting on each of the plan's channels.
+    fn on_each(&self, set: impl Fn(usize) -> DriverResult) -> DriverResult {
+        self.plan.channels.iter().copied().try_for_each(set)
+    }
+
+    fn set_filter(&self) -> Result<()> {
+        let Some(filter_hz) = self.plan.filter_hz() else { return Ok(()) };
+        let set = |channel| self.device.set_bandwidth(self.direction, channel, filter_hz);
+        self.on_each(set).map_err(self.cannot("set the filter"))
+    }
+
     fn set_gain(&self, stage: &Stage, db: f64) -> Result<()> {
-        let (device, direction, channel) = (&self.device, self.direction, self.channel);
-        let set = match stage.element() {
+        let (device, direction) = (&self.device, self.direction);
+        let set = |channel| match stage.element() {
             Some(name) => device.set_gain_element(direction, channel, name, db),
             None => device.set_gain(direction, channel, db),
         };
-        set.map_err(self.cannot("set the gain"))
+        self.on_each(set).map_err(self.cannot("set the gain"))
     }
 
     fn adopt_rate(&mut self) -> Result<()> {
@@ -157,8 +203,8 @@ impl Port {
         Ok(())
     }
 
-    fn tune(&mut self) -> Result<()> {
-        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+    fn tune(&mut self, channel: usize) -> Result<()> {
+        let (device, direction) = (&self.device, self.direction);
         let asked_hz = self.plan.centre_hz;
         let ranges = device.frequency_range(direction, channel).unwrap_or_default();
         if !ranges.is_empty()
@@ -195,12 +241,12 @@ impl Port {
                 "{radio} has no antenna {wanted:?}, only {names:?}"
             )));
         };
-        let set = self.device.set_antenna(self.direction, self.channel, name.as_str());
-        set.map_err(self.cannot("set the antenna"))
+        let set = |channel| self.device.set_antenna(self.direction, channel, name.as_str());
+        self.on_each(set).map_err(self.cannot("set the antenna"))
     }
 
-    fn set_receiver_modes(&self) -> std::result::Result<(), soapysdr::Error> {
-        let (device, direction, channel) = (&self.device, self.direction, self.channel);
+    fn set_receiver_modes(&self, channel: usize) -> DriverResult {
+        let (device, direction) = (&self.device, self.direction);
         if device.has_dc_offset_mode(direction, channel)? {
             // It only spares the converter some range: the modem removes DC anyway.
             let _ = device.set_dc_offset_mode(direction, channel, true);
@@ -240,6 +286,9 @@ impl Port {
         let (device, direction, channel) = (&self.device, self.direction, self.channel);
         let (rate, centre) = (si(self.plan.rate_hz), si(self.plan.centre_hz));
         let mut summary = format!("{} runs at {rate}S/s, tuned to {centre}Hz", self.name);
+        if let [first, second] = self.plan.channels[..] {
+            summary += &format!(" on channels {first} and {second}");
+        }
         // A stage that is named on top of the driver's own total changes that total.
         let by_element = self.stages().any(|stage| stage.element().is_some());
         for stage in self.stages() {

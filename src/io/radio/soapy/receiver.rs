@@ -3,13 +3,14 @@
 use std::time::Instant;
 
 use num_complex::{Complex, Complex32};
-use soapysdr::{ErrorCode, RxStream};
+use soapysdr::{ErrorCode, RxStream, StreamSample};
 
 use super::hackrf::RingStream;
 use super::port::Port;
 use super::stale::StaleBlocks;
 use super::watchdog::{TIMEOUT_US, Watchdog};
 use crate::Result;
+use crate::dsp::moments::{Moments, peak};
 use crate::io::encoding::{Encoding, Number};
 use crate::io::radio::agc::Agc;
 use crate::io::radio::config::{Losses, StreamFormat};
@@ -32,8 +33,8 @@ pub(super) struct Receiver {
     agc: Option<Agc>,
     /// The last read did not wait, and found the driver's queue empty.
     caught_up: bool,
-    /// One MTU. A HackRF's driver mixes up blocks that are read in parts.
-    block: Vec<Complex32>,
+    /// One MTU for each antenna. A HackRF's driver mixes up blocks that are read in parts.
+    blocks: Vec<Vec<Complex32>>,
     undelivered: std::ops::Range<usize>,
     /// Something was lost since the last block.
     interrupted: bool,
@@ -56,6 +57,7 @@ impl Receiver {
         let mut info = SourceInfo::new(port.plan.rate_hz);
         info.centre_hz = Some(port.plan.centre_hz);
         info.live = true;
+        info.antennas = port.streamed.len();
         info.notes = std::mem::take(&mut port.notes);
         let mut receiver = Self {
             stream: None,
@@ -63,17 +65,17 @@ impl Receiver {
             agc: None,
             caught_up: false,
             port,
+            blocks: vec![Vec::new(); info.antennas],
             info,
             levels: Levels::default(),
             watchdog: Watchdog::new(0),
-            block: Vec::new(),
             undelivered: 0..0,
             interrupted: false,
             last_block: None,
             backlog: None,
         };
         receiver.open_stream()?;
-        let (port, mtu) = (&receiver.port, receiver.block.len());
+        let (port, mtu) = (&receiver.port, receiver.blocks[0].len());
         receiver.agc = port.plan.automatic_gain.then(|| Agc::new(&port.plan, port.format, mtu));
         Ok(receiver)
     }
@@ -91,10 +93,11 @@ impl Receiver {
 
     pub fn start(&mut self) -> Result<()> {
         self.port.set_calibration_gains()?;
+        let at_ns = self.port.start_time_ns()?;
         let activated = match &mut self.stream {
-            Some(Stream::Cs16(stream, ..)) => stream.activate(None),
-            Some(Stream::Cf32(stream)) => stream.activate(None),
-            Some(Stream::Cs8(stream, _)) => stream.activate(None),
+            Some(Stream::Cs16(stream, ..)) => stream.activate(at_ns),
+            Some(Stream::Cf32(stream)) => stream.activate(at_ns),
+            Some(Stream::Cs8(stream, _)) => stream.activate(at_ns),
             Some(Stream::HackRf(stream, _)) => stream.activate(),
             None => Ok(()),
         };
@@ -106,7 +109,7 @@ impl Receiver {
         // The new stream's blocks may be shorter.
         (self.stream, self.undelivered) = (None, 0..0);
         let port = &self.port;
-        let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
+        let (channels, arguments) = (&port.streamed, port.stream_arguments());
         let ring = port.is_hackrf.then(|| RingStream::open(&port.device, &arguments)).flatten();
         if port.is_hackrf && ring.is_none() {
             tracing::warn!(
@@ -115,17 +118,18 @@ impl Receiver {
         }
         let opened = match (ring, port.format) {
             (Some(mut ring), _) => Ok((Ok(ring.mtu()), Stream::HackRf(ring, Vec::new()))),
-            (None, StreamFormat::Cf32) => (port.device.rx_stream_args(&channels, arguments))
+            (None, StreamFormat::Cf32) => (port.device.rx_stream_args(channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cf32(stream))),
-            (None, StreamFormat::Cs16) => (port.device.rx_stream_args(&channels, arguments))
+            (None, StreamFormat::Cs16) => (port.device.rx_stream_args(channels, arguments))
                 .map(|it| (it.mtu(), Stream::Cs16(it, Vec::new(), port.cs16_full_scale()))),
-            (None, StreamFormat::Cs8) => (port.device.rx_stream_args(&channels, arguments))
+            (None, StreamFormat::Cs8) => (port.device.rx_stream_args(channels, arguments))
                 .map(|stream| (stream.mtu(), Stream::Cs8(stream, Vec::new()))),
         };
         let (mtu, stream) = opened.map_err(port.cannot("open the receive stream"))?;
-        self.block.resize(port.check_mtu(mtu)?, Complex32::ZERO);
+        let mtu = port.check_mtu(mtu)?;
+        self.blocks.iter_mut().for_each(|block| block.resize(mtu, Complex32::ZERO));
         self.stream = Some(stream);
-        Ok(())
+        port.restore_filter()
     }
 
     /// Reads a block, and returns the gap before it if there is one.
@@ -133,16 +137,19 @@ impl Receiver {
         let probing = !std::mem::take(&mut self.caught_up)
             && self.agc.as_ref().is_some_and(Agc::awaits_empty_queue);
         let timeout_us = if probing { 0 } else { TIMEOUT_US };
-        match self.stream.as_mut().map(|stream| stream.read(&mut self.block, timeout_us)) {
+        match self.stream.as_mut().map(|stream| stream.read(&mut self.blocks, timeout_us)) {
             Some(Ok((count @ 1.., time_ns))) => {
                 self.watchdog.progress(count);
-                if self.stale.is_stale(&self.block[..count]) {
+                if self.stale.is_stale(&self.blocks[0][..count]) {
                     return Ok(Some(Reading::Gap { lost_samples: Some(count as u64) }));
                 }
                 self.undelivered = 0..count;
                 let gap = self.gap_before(count, time_ns).filter(|_| self.levels.samples > 0);
-                self.levels.measure(&mut self.block[..count], CLIPPED);
-                if let Some(db) = self.agc.as_mut().and_then(|it| it.measure(&self.block[..count]))
+                for block in &mut self.blocks {
+                    self.levels.measure(&mut block[..count], CLIPPED);
+                }
+                if let Some(db) =
+                    self.agc.as_mut().and_then(|it| it.measure(louder(&self.blocks, count)))
                 {
                     self.port.set_total_gain(db)?;
                 }
@@ -201,40 +208,65 @@ impl Receiver {
     }
 }
 
+/// The first `count` samples of the antenna that hears more, which sets the gain of both.
+fn louder(blocks: &[Vec<Complex32>], count: usize) -> &[Complex32] {
+    let power = |block: &[Complex32]| Moments::of(block, peak(block)).variance;
+    match blocks {
+        [first, second] if power(&second[..count]) > power(&first[..count]) => &second[..count],
+        _ => &blocks[0][..count],
+    }
+}
+
 impl Stream {
-    /// One call to the driver. Returns how many samples came, and their time.
-    fn read(
-        &mut self,
-        block: &mut [Complex32],
-        timeout_us: i64,
-    ) -> std::result::Result<(usize, i64), ErrorCode> {
-        let (read, time_ns) = match self {
-            Self::Cf32(stream) => (stream.read(&mut [block], timeout_us), stream.time_ns()),
+    /// One call to the driver. Returns how many samples came for each antenna, and their time.
+    fn read(&mut self, blocks: &mut [Vec<Complex32>], timeout_us: i64) -> Block {
+        let (mtu, antennas) = (blocks[0].len(), blocks.len());
+        match self {
+            Self::Cf32(stream) => {
+                read_into(stream, blocks.iter_mut().map(|it| &mut it[..]), timeout_us)
+            }
             Self::Cs16(stream, counts, full_scale) => {
-                counts.resize(block.len(), Complex::ZERO);
-                let read = stream.read(&mut [counts], timeout_us);
-                for (sample, count) in block.iter_mut().zip(counts) {
-                    *sample = Complex32::new(count.re.into(), count.im.into()) / *full_scale;
+                counts.resize(antennas * mtu, Complex::ZERO);
+                let read = read_into(stream, counts.chunks_mut(mtu), timeout_us)?;
+                for (block, counts) in blocks.iter_mut().zip(counts.chunks(mtu)) {
+                    for (sample, count) in block.iter_mut().zip(counts) {
+                        *sample = Complex32::new(count.re.into(), count.im.into()) / *full_scale;
+                    }
                 }
-                (read, stream.time_ns())
+                Ok(read)
             }
             Self::Cs8(stream, bytes) => {
-                bytes.resize(2 * block.len(), 0);
-                let read = stream.read(&mut [bytemuck::cast_slice_mut(bytes)], timeout_us);
-                if read.is_ok() {
+                bytes.resize(2 * antennas * mtu, 0);
+                let buffers = bytes.chunks_mut(2 * mtu).map(bytemuck::cast_slice_mut);
+                let read = read_into(stream, buffers, timeout_us)?;
+                for (block, bytes) in blocks.iter_mut().zip(bytes.chunks_mut(2 * mtu)) {
                     Encoding::from(Number::I8).decode(bytes, block);
                 }
-                (read, stream.time_ns())
+                Ok(read)
             }
             Self::HackRf(stream, bytes) => {
-                bytes.resize(2 * block.len(), 0);
+                bytes.resize(2 * mtu, 0);
                 let count = stream.read(bytes, timeout_us)?;
-                Encoding::from(Number::I8).decode(bytes, block);
-                (Ok(count), 0)
+                Encoding::from(Number::I8).decode(bytes, &mut blocks[0]);
+                Ok((count.min(mtu), 0))
             }
-        };
-        read.map(|count| (count.min(block.len()), time_ns)).map_err(|error| error.code)
+        }
     }
+}
+
+/// The length and the time in nanoseconds of what one call to the driver gave.
+type Block = std::result::Result<(usize, i64), ErrorCode>;
+
+/// `buffers` has one for each of the stream's one or two channels.
+fn read_into<'a, E: StreamSample + 'a>(
+    stream: &mut RxStream<E>,
+    mut buffers: impl ExactSizeIterator<Item = &'a mut [E]>,
+    timeout_us: i64,
+) -> Block {
+    let channels = buffers.len();
+    let mut both: [&mut [E]; 2] = std::array::from_fn(|_| buffers.next().unwrap_or_default());
+    let count = stream.read(&mut both[..channels], timeout_us).map_err(|error| error.code)?;
+    Ok((count.min(both[0].len()), stream.time_ns()))
 }
 
 impl SampleSource for Receiver {
@@ -248,10 +280,18 @@ impl SampleSource for Receiver {
         {
             return Ok(gap);
         }
-        let count = self.undelivered.len().min(samples.len());
-        samples[..count].copy_from_slice(&self.block[self.undelivered.start..][..count]);
-        self.undelivered.start += count;
-        Ok(Reading::Samples(count))
+        let count = self.undelivered.len().min(samples.len() / self.info.antennas);
+        let taken = self.undelivered.start..self.undelivered.start + count;
+        self.undelivered.start = taken.end;
+        match &self.blocks[..] {
+            [first, second] => {
+                for (pair, index) in samples.chunks_exact_mut(2).zip(taken) {
+                    pair.copy_from_slice(&[first[index], second[index]]);
+                }
+            }
+            blocks => samples[..count].copy_from_slice(&blocks[0][taken]),
+        }
+        Ok(Reading::Samples(count * self.info.antennas))
     }
 
     fn levels(&self) -> Levels {

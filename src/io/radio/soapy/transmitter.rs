@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use num_complex::{Complex, Complex32};
-use soapysdr::{ErrorCode, TxStream};
+use soapysdr::{ErrorCode, StreamSample, TxStream};
 
 use super::port::Port;
 use super::watchdog::{TIMEOUT_US, Watchdog};
@@ -50,19 +50,39 @@ pub(super) struct Transmitter {
 }
 
 enum Stream {
-    Cf32(TxStream<Complex32>),
+    Cf32(Channels<Complex32>),
     /// With its full scale.
-    Cs16(TxStream<Complex<i16>>, Vec<Complex<i16>>, f32),
-    Cs8(TxStream<Complex<i8>>, Vec<u8>),
+    Cs16(Channels<Complex<i16>>, Vec<Complex<i16>>, f32),
+    Cs8(Channels<Complex<i8>>, Vec<u8>),
+}
+
+/// The driver's stream, of which the first channel carries the signal and a second one zeros.
+struct Channels<E: StreamSample> {
+    stream: TxStream<E>,
+    count: usize,
+    zeros: Vec<E>,
+}
+
+impl<E: StreamSample + Clone + Default> Channels<E> {
+    fn open(port: &Port) -> Result<Self> {
+        let opened = port.device.tx_stream_args(&port.streamed, port.stream_arguments());
+        let stream = opened.map_err(port.cannot("open the transmit stream"))?;
+        Ok(Self { stream, count: port.streamed.len(), zeros: Vec::new() })
+    }
+
+    fn write(&mut self, samples: &[E], ends_burst: bool) -> Option<usize> {
+        self.zeros.resize(samples.len() * (self.count - 1), E::default());
+        self.stream.write(&[samples, &self.zeros][..self.count], None, ends_burst, TIMEOUT_US).ok()
+    }
 }
 
 /// Runs the same code on a stream of any type.
 macro_rules! any_stream {
     ($stream:expr, $name:ident => $action:expr) => {
         match $stream {
-            Stream::Cf32($name) => $action,
-            Stream::Cs16($name, ..) => $action,
-            Stream::Cs8($name, _) => $action,
+            Stream::Cf32(Channels { stream: $name, .. }) => $action,
+            Stream::Cs16(Channels { stream: $name, .. }, ..) => $action,
+            Stream::Cs8(Channels { stream: $name, .. }, _) => $action,
         }
     };
 }
@@ -226,16 +246,14 @@ impl Transmitter {
 
 impl Stream {
     fn open(port: &Port) -> Result<(Self, usize)> {
-        let (channels, arguments) = ([port.plan.side.channel], port.stream_arguments());
-        let opened = match port.format {
-            StreamFormat::Cf32 => port.device.tx_stream_args(&channels, arguments).map(Self::Cf32),
-            StreamFormat::Cs16 => (port.device.tx_stream_args(&channels, arguments))
-                .map(|it| Self::Cs16(it, Vec::new(), port.cs16_full_scale())),
-            StreamFormat::Cs8 => {
-                port.device.tx_stream_args(&channels, arguments).map(|it| Self::Cs8(it, Vec::new()))
+        let stream = match port.format {
+            StreamFormat::Cf32 => Self::Cf32(Channels::open(port)?),
+            StreamFormat::Cs16 => {
+                Self::Cs16(Channels::open(port)?, Vec::new(), port.cs16_full_scale())
             }
+            StreamFormat::Cs8 => Self::Cs8(Channels::open(port)?, Vec::new()),
         };
-        let stream = opened.map_err(port.cannot("open the transmit stream"))?;
+        port.restore_filter()?;
         let mtu = port.check_mtu(any_stream!(&stream, it => it.mtu()))?;
         Ok((stream, mtu))
     }
@@ -243,16 +261,16 @@ impl Stream {
     /// One call to the driver. Returns how many samples it says it took.
     fn write(&mut self, samples: &[Complex32], ends_burst: bool) -> Option<usize> {
         match self {
-            Self::Cf32(stream) => stream.write(&[samples], None, ends_burst, TIMEOUT_US).ok(),
+            Self::Cf32(stream) => stream.write(samples, ends_burst),
             Self::Cs16(stream, counts, full_scale) => {
                 let count = |value: f32| (value * *full_scale).round() as i16;
                 counts.clear();
                 counts.extend(samples.iter().map(|x| Complex::new(count(x.re), count(x.im))));
-                stream.write(&[counts], None, ends_burst, TIMEOUT_US).ok()
+                stream.write(counts, ends_burst)
             }
             Self::Cs8(stream, bytes) => {
                 Encoding::from(Number::I8).encode(samples, bytes);
-                stream.write(&[bytemuck::cast_slice(bytes)], None, ends_burst, TIMEOUT_US).ok()
+                stream.write(bytemuck::cast_slice(bytes), ends_burst)
             }
         }
     }
