@@ -110,9 +110,12 @@ pub(crate) struct LinearSymbols {
 }
 
 impl LinearSymbols {
-    pub fn new(profile: &Profile) -> Self {
-        let detector =
-            ExpectationPropagation::new(&DetectorSettings::new(DetectorKind::Lmmse), profile, 2);
+    pub fn new(profile: &Profile, branches: usize) -> Self {
+        let detector = ExpectationPropagation::new(
+            &DetectorSettings::new(DetectorKind::Lmmse),
+            profile,
+            branches,
+        );
         Self { detector, unused: SoftBits::new(profile) }
     }
 

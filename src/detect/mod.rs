@@ -22,7 +22,7 @@ pub(crate) use convolver::Convolver;
 pub(crate) use denoise::symbol_means;
 pub(crate) use expectation::LinearSymbols;
 pub use observation::Observation;
-pub(crate) use observation::check_branches;
+pub(crate) use observation::{MOST_ANTENNAS, check_antennas, check_branches};
 pub use settings::{DetectorKind, DetectorSettings, Schedule};
 pub use soft_bits::SoftBits;
 pub(crate) use taps::{NODES, Parabola, Taps};

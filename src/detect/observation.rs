@@ -11,6 +11,13 @@ use crate::waveform::{Grid, Profile};
 /// The most samples per symbol. At a roll-off of 1 or less, two already hold the whole signal.
 const MAX_BRANCHES: usize = 8;
 
+/// The most antennas that a receiver takes.
+pub(crate) const MOST_ANTENNAS: usize = 2;
+
+pub(crate) fn check_antennas(antennas: usize) -> Result<()> {
+    within("the number of antennas", antennas, 1..=MOST_ANTENNAS)
+}
+
 pub(crate) fn check_branches(branches: usize) -> Result<()> {
     within("the number of branches (G)", branches, 1..=MAX_BRANCHES)
 }
@@ -19,6 +26,7 @@ pub(crate) fn check_branches(branches: usize) -> Result<()> {
 #[derive(Clone, Debug)]
 pub struct Observation {
     profile: Profile,
+    antennas: usize,
     pub(crate) branches: Vec<Grid>,
     pub(crate) taps: Taps,
     /// Empty when the taps were estimated.
@@ -35,6 +43,7 @@ impl Observation {
         check_branches(branches)?;
         Ok(Self {
             profile: profile.clone(),
+            antennas: 1,
             branches: vec![Grid::new(profile.delay_bins, profile.doppler_bins); branches],
             taps: Taps::new(profile, branches, profile.delay_window),
             paths: Vec::new(),
@@ -44,13 +53,30 @@ impl Observation {
         })
     }
 
+    /// An empty observation with two samples per symbol from each of `antennas`.
+    pub(crate) fn for_link(profile: &Profile, antennas: usize) -> Result<Self> {
+        check_antennas(antennas)?;
+        Ok(Self { antennas, ..Self::new(profile, 2 * antennas)? })
+    }
+
+    /// How many antennas the branches come from: the first's are listed first. Two antennas have
+    /// been mixed so that their noise is independent, and of equal power.
+    pub fn antennas(&self) -> usize {
+        self.antennas
+    }
+
+    /// The branches of each antenna (the paper's G).
+    pub fn phases(&self) -> usize {
+        self.branches.len() / self.antennas
+    }
+
     /// The waveform.
     pub fn profile(&self) -> &Profile {
         &self.profile
     }
 
     /// The matched filter's output without the cyclic prefix, and without the echoes of known rows.
-    /// Branch `g` samples `g / G` of a symbol late.
+    /// An antenna's branch `g` samples `g / G` of a symbol late.
     pub fn branches(&self) -> &[Grid] {
         &self.branches
     }

@@ -5,7 +5,7 @@ use super::expectation::ExpectationPropagation;
 use super::linear::LinearEqualiser;
 use super::linear_start::LinearStart;
 use super::message_passing::MessagePassing;
-use super::observation::check_branches;
+use super::{check_antennas, check_branches};
 use crate::error::within;
 use crate::text::named_choices;
 use crate::waveform::Profile;
@@ -108,7 +108,7 @@ pub struct DetectorSettings {
     /// The paper's E. With its schedule and known paths, each path is cut to `2E + 1` Doppler bins.
     /// Otherwise nothing is cut, and it bounds the edges of an untrimmed graph at `2E + 1` per tap.
     pub doppler_reach: usize,
-    /// The branch that `sss` uses.
+    /// The branch that `sss` uses, of each antenna.
     pub branch: usize,
     /// Has the layered schedule give QAM one round of `lmmse` first. That round reaches the later
     /// ones only through a decoder, so it is of use on a link alone.
@@ -151,11 +151,25 @@ impl DetectorSettings {
     ///
     /// It refuses one that would need more than 1 GiB.
     pub fn build(&self, profile: &Profile, branches: usize) -> Result<Box<dyn Detector>> {
-        self.check(profile, branches)?;
+        self.build_for(profile, (1, branches))
+    }
+
+    /// Builds the detector for a receiver with one or two `antennas`.
+    pub fn build_for_link(&self, profile: &Profile, antennas: usize) -> Result<Box<dyn Detector>> {
+        self.build_for(profile, (antennas, 2))
+    }
+
+    fn build_for(
+        &self,
+        profile: &Profile,
+        (antennas, phases): (usize, usize),
+    ) -> Result<Box<dyn Detector>> {
+        self.check(profile, (antennas, phases))?;
+        let branches = antennas * phases;
         if self.kind.is_linear() {
             return Ok(Box::new(ExpectationPropagation::new(self, profile, branches)));
         }
-        let passing = Box::new(MessagePassing::new(self, profile, branches));
+        let passing = Box::new(MessagePassing::new(self, profile, (antennas, phases)));
         if !self.starts_linearly() {
             return Ok(passing);
         }
@@ -167,12 +181,13 @@ impl DetectorSettings {
         self.linear_start && self.schedule == Schedule::Layered
     }
 
-    /// Refuses what [`DetectorSettings::build`] would.
-    pub(crate) fn check(&self, profile: &Profile, branches: usize) -> Result<()> {
+    /// Refuses what building it would, for so many antennas and phases of each.
+    pub(crate) fn check(&self, profile: &Profile, branches: (usize, usize)) -> Result<()> {
         self.validate()?;
         profile.validate()?;
-        check_branches(branches)?;
-        within("the branch for sss", self.branch, 0..=branches - 1)?;
+        check_antennas(branches.0)?;
+        check_branches(branches.1)?;
+        within("the branch for sss", self.branch, 0..=branches.1 - 1)?;
         let bytes = if self.kind.is_linear() {
             LinearEqualiser::memory_bytes(profile)
         } else {

@@ -4,8 +4,7 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 use nalgebra::{DMatrix, DVector};
 
-use super::Observation;
-use super::{Parabola, Taps};
+use super::{MOST_ANTENNAS, Observation, Parabola, Taps};
 use crate::dsp::lanes::{Lanes, Vector};
 use crate::dsp::pulse::raised_cosine;
 use crate::dsp::simd::vectorized;
@@ -20,9 +19,10 @@ const SPECTRAL_FLOOR: f64 = 0.05;
 const TILE: usize = 32;
 const BLOCK: usize = 4;
 
-/// An observation after a prediction-error filter that runs across the interleaved branches.
+/// An observation after a prediction-error filter that runs across each antenna's interleaved branches.
 pub(super) struct Whitened {
-    filter: Vec<f32>,
+    /// For one antenna, and for the same branches dealt to two.
+    filters: [Vec<f32>; MOST_ANTENNAS],
     /// One strip of each at a time, so that they stay in the cache.
     pub branches: Vec<Vec<Lanes>>,
     pub taps: Taps,
@@ -33,7 +33,9 @@ pub(super) struct Whitened {
 impl Whitened {
     pub fn new(profile: &Profile, branches: usize) -> Self {
         Self {
-            filter: prediction_error_filter(profile.rolloff, branches),
+            filters: [1, 2].map(|antennas| {
+                prediction_error_filter(profile.rolloff, branches.div_ceil(antennas))
+            }),
             branches: vec![vec![Lanes::default(); profile.delay_bins]; branches],
             taps: Taps::new(profile, branches, profile.delay_window + MEMORY_SYMBOLS),
 
@@ -43,8 +45,9 @@ impl Whitened {
 
     /// Filters one strip of the samples, and of the taps.
     pub fn set(&mut self, observation: &Observation, strip: usize) {
-        let coloured = observation.correlated_noise && self.branches.len() > 1;
-        let filter = if coloured { &self.filter[..] } else { &[1.0] };
+        let phases = observation.phases();
+        let coloured = observation.correlated_noise && phases > 1;
+        let filter = if coloured { &self.filters[observation.antennas() - 1][..] } else { &[1.0] };
         let span = &observation.taps.span;
         self.taps.span = span.start..span.end + if coloured { MEMORY_SYMBOLS } else { 0 };
 
@@ -56,11 +59,12 @@ impl Whitened {
             }
             for (branch, output) in self.branches.iter_mut().enumerate() {
                 let output = &mut output[tile.clone()];
-                vectorized!(simd => filter_samples(simd, filter, &self.tiles, branch, output));
+                let inputs = &self.tiles[branch - branch % phases..][..phases];
+                vectorized!(simd => filter_samples(simd, filter, inputs, branch % phases, output));
             }
         }
         for branch in 0..self.branches.len() {
-            vectorized!(simd => filter_taps(simd, filter, &observation.taps, strip, branch, &mut self.taps));
+            vectorized!(simd => filter_taps(simd, filter, &observation.taps, strip, (branch, phases), &mut self.taps));
         }
     }
 }
@@ -112,13 +116,14 @@ fn filter_taps<S: Simd>(
     filter: &[f32],
     input: &Taps,
     strip: usize,
-    branch: usize,
+    (branch, phases): (usize, usize),
     output: &mut Taps,
 ) {
     let output = output.line_mut(strip, branch);
     output.fill(Parabola::default());
     for (lag, &weight) in filter.iter().enumerate() {
-        let (source, rows) = earlier(branch, lag, input.branches());
+        let (phase, rows) = earlier(branch % phases, lag, phases);
+        let source = branch - branch % phases + phase;
         let (back, weight) = (-(rows as f32) * input.position_step(), f32x16::splat(simd, weight));
         for tap in input.span.clone() {
             // The earlier row saw the same parabola at an earlier position.

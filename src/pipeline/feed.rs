@@ -86,7 +86,7 @@ mod tests {
     #[test]
     fn effort_falls_as_the_ring_fills_and_returns_as_it_drains() {
         use Effort::{Full, Least, Plain};
-        let (mut writer, reader) = ring(100);
+        let (mut writer, reader) = ring(100, 1);
         let mut feed = Feed::Live(reader);
         let mut efforts = vec![feed.effort()];
         for count in [14, 2, 23, 2, 33, 2] {

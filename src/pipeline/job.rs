@@ -71,7 +71,7 @@ impl<'a> Shared<'a> {
         }
         let reading = source.read(samples)?;
         if let Reading::Samples(count) = reading {
-            let mut intake = self.intake();
+            let (mut intake, count) = (self.intake(), count / source.info().antennas);
             (intake.samples, intake.levels) = (intake.samples + count as u64, source.levels());
         }
         Ok(Some(reading))

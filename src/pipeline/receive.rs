@@ -57,13 +57,13 @@ impl ReceiveSettings {
 
     /// Refuses, by name, what [`receive`] would refuse before reading a sample.
     pub fn validate(&self) -> Result<()> {
-        self.layout().map(drop)
+        self.layout(1).map(drop)
     }
 
-    fn layout(&self) -> Result<Arc<Layout>> {
+    fn layout(&self, antennas: usize) -> Result<Arc<Layout>> {
         within("the number of threads", self.threads, 1..=MOST_THREADS)?;
         let layout = Layout::new(&self.profile)?;
-        self.detector.check(&self.profile, 2).map(|()| layout)
+        self.detector.check(&self.profile, (antennas, 2)).map(|()| layout)
     }
 }
 
@@ -98,13 +98,15 @@ pub fn receive(
     stop: &AtomicBool,
     on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
-    let new_detector = || settings.detector.build(&settings.profile, 2);
+    let antennas = source.info().antennas;
+    let new_detector = || settings.detector.build_for_link(&settings.profile, antennas);
     receive_with(source, settings, &new_detector, stop, on_event)
 }
 
 /// As [`receive`], with a detector of your own in place of that in `settings`.
 ///
-/// Each worker calls `new_detector` once, on its own thread.
+/// Each worker calls `new_detector` once, on its own thread. The detector gets two branches for
+/// each of the source's antennas.
 pub fn receive_with(
     source: &mut dyn SampleSource,
     settings: &ReceiveSettings,
@@ -112,7 +114,8 @@ pub fn receive_with(
     stop: &AtomicBool,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
-    let layout = settings.layout()?;
+    let antennas = source.info().antennas;
+    let layout = settings.layout(antennas)?;
     let (found_hz, wanted_hz) = (source.info().sample_rate_hz, settings.profile.sample_rate_hz());
     if (found_hz / wanted_hz - 1.0).abs() > 1e-6 {
         return Err(Error::Setting(format!(
@@ -136,7 +139,8 @@ pub fn receive_with(
         let mut threads = Vec::new();
         let feed = if live {
             let half_second = layout.profile.sample_rate_hz() as usize / 2;
-            let (writer, reader) = ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1));
+            let (writer, reader) =
+                ring::ring(half_second.clamp(LIVE_RING.0, LIVE_RING.1), antennas);
             threads.push(
                 shared.spawn(scope, "source", move || feed::fill_ring(source, writer, shared))?,
             );
@@ -145,11 +149,12 @@ pub fn receive_with(
             Feed::waiting(source)
         };
         let details = DetailSchedule::new(settings.detail_every, layout.frame_samples());
-        let turns = Arc::new(Turns::new(feed, Synchroniser::new(layout), details, free.1));
+        let turns =
+            Arc::new(Turns::new(feed, Synchroniser::new(layout, antennas), details, free.1));
         for (turns, done) in std::iter::repeat_n((turns, done.0), settings.threads) {
             threads.push(shared.spawn(scope, "worker", move || {
-                let decoder = FrameDecoder::new(layout, new_detector()?)?;
-                scheduler::work(&turns, decoder, SyncedFrame::new(layout), &done, shared)
+                let decoder = FrameDecoder::new(layout, antennas, new_detector()?)?;
+                scheduler::work(&turns, decoder, SyncedFrame::new(layout, antennas), &done, shared)
             })?);
         }
         let delivered = sink.reorder(done.1, free.0, live);

@@ -53,7 +53,7 @@ impl Recording {
         let store = Store::new(CaptureWriter::create(path, &options)?);
         let state = if source.live {
             let (samples, ring) =
-                ring::ring((source.sample_rate_hz as usize).clamp(RING.0, RING.1));
+                ring::ring((source.sample_rate_hz as usize).clamp(RING.0, RING.1), source.antennas);
             let (labels, waiting) = bounded(WAITING_LABELS);
             let writing = threads::start("record", move || {
                 catch_panic("record", || store.drain(ring, &waiting))

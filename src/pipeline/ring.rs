@@ -21,6 +21,8 @@ pub(super) struct Writer {
     gaps: Sender<Gap>,
     /// The reader sleeps on a channel of one token, which also shows when the writer has gone.
     wake_reader: Sender<()>,
+    /// Gaps count a sample of every antenna as one.
+    antennas: usize,
     written: u64,
     unsent_gap: Option<Gap>,
 }
@@ -41,14 +43,16 @@ pub(super) enum Taken {
     End,
 }
 
-pub(super) fn ring(capacity: usize) -> (Writer, Reader) {
-    let (producer, consumer) = HeapRb::new(capacity).split();
+/// A ring that holds `capacity` samples of each of `antennas`.
+pub(super) fn ring(capacity: usize, antennas: usize) -> (Writer, Reader) {
+    let (producer, consumer) = HeapRb::new(capacity * antennas).split();
     let (gaps, token) = (bounded(MOST_GAPS), bounded(1));
     (
         Writer {
             samples: producer,
             gaps: gaps.0,
             wake_reader: token.0,
+            antennas,
             written: 0,
             unsent_gap: None,
         },
@@ -63,7 +67,7 @@ impl Writer {
         if fits {
             self.written += self.samples.push_slice(samples) as u64;
         } else {
-            self.mark_gap(Some(samples.len() as u64));
+            self.mark_gap(Some((samples.len() / self.antennas) as u64));
         }
         let _ = self.wake_reader.try_send(());
         fits
@@ -142,7 +146,7 @@ mod tests {
 
     #[test]
     fn samples_and_gaps_keep_their_order_between_threads() {
-        let ((mut writer, reader), sent) = (ring(3000), crate::testing::noise(3000, 1));
+        let ((mut writer, reader), sent) = (ring(3000, 1), crate::testing::noise(3000, 1));
         let reading = std::thread::spawn(|| drain(reader));
         for piece in sent.chunks(50) {
             writer.mark_gap(None);
@@ -157,7 +161,7 @@ mod tests {
 
     #[test]
     fn what_does_not_fit_is_counted() {
-        let ((mut writer, reader), sent) = (ring(25), crate::testing::noise(45, 1));
+        let ((mut writer, reader), sent) = (ring(25, 1), crate::testing::noise(45, 1));
         let stored: Vec<bool> = sent.chunks(10).map(|piece| writer.write(piece)).collect();
         assert_eq!(stored, [true, true, false, false, true]);
         drop(writer);

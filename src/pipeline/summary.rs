@@ -39,7 +39,11 @@ pub struct Summary {
     pub unrecorded_samples: u64,
     /// Mean Es/N0 of the frames whose header was read, if those are more than chance.
     pub snr_db: Option<f64>,
-    /// Their mean carrier offset.
+    /// With two antennas, the same for each of them alone.
+    pub antenna_snr_db: Vec<f64>,
+    /// The antenna, counted from 0, that heard next to nothing of the frames that the other did.
+    pub dead_antenna: Option<usize>,
+    /// The frames' mean carrier offset.
     pub carrier_offset_hz: Option<f64>,
     /// I and Q arrived swapped, and were put right.
     pub iq_swapped: bool,

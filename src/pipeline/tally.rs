@@ -18,6 +18,8 @@ const CLIPPING_SHARE: f64 = 0.01;
 const NEWER_FORMAT_ONE_IN: u64 = 100;
 /// From this SNR on, a header is not damaged, so even a lone one that passes its CRC is real.
 const CLEAR_HEADER_DB: f32 = 6.0;
+/// An antenna is dead if its SNR is below 0 dB, and this far below the other's.
+const DEAD_ANTENNA_DB: f64 = 15.0;
 
 pub(crate) struct Tally {
     summary: Summary,
@@ -30,9 +32,10 @@ pub(crate) struct Tally {
     interference: InterferenceSum,
     newer_headers: u64,
     latest_snr_db: f32,
-    /// These three are of the frames with a header. One without may be a false alarm, or a signal
+    /// These four are of the frames with a header. One without may be a false alarm, or a signal
     /// that lies a symbol rate off centre, and then what was measured of it means nothing.
     snr: SnrMean,
+    antenna_snrs: [SnrMean; 2],
     offset_sum_hz: f64,
     swapped_headers: u64,
 }
@@ -54,6 +57,7 @@ impl Tally {
             newer_headers: 0,
             latest_snr_db: 0.0,
             snr: SnrMean::default(),
+            antenna_snrs: Default::default(),
             offset_sum_hz: 0.0,
             swapped_headers: 0,
         }
@@ -94,6 +98,10 @@ impl Tally {
         self.swapped_headers += u64::from(frame.iq_swapped);
         self.summary.iq_swapped |= frame.iq_swapped && (good || self.swapped_headers > 1);
         self.snr.add(frame.snr_db);
+        if let &[first_db, second_db] = frame.antenna_snr_db() {
+            self.antenna_snrs[0].add(first_db);
+            self.antenna_snrs[1].add(second_db);
+        }
         self.offset_sum_hz += frame.carrier_offset_hz;
     }
 
@@ -117,6 +125,15 @@ impl Tally {
         summary.streams.clone_from(streams);
         let trusted = summary.frames_good > 0 || furthest == Diagnosis::NoPayload;
         summary.snr_db = self.snr.mean_db().filter(|_| trusted);
+        summary.antenna_snr_db.clear();
+        summary
+            .antenna_snr_db
+            .extend(self.antenna_snrs.iter().filter_map(|snr| snr.mean_db().filter(|_| trusted)));
+        let best_db = summary.antenna_snr_db.iter().copied().fold(f64::MIN, f64::max);
+        summary.dead_antenna = summary
+            .antenna_snr_db
+            .iter()
+            .position(|&snr_db| snr_db < (best_db - DEAD_ANTENNA_DB).min(0.0));
         summary.carrier_offset_hz =
             trusted.then(|| self.offset_sum_hz / summary.headers_good as f64);
         let has_frames = summary.frames_good > 0 || furthest != Diagnosis::NoPreamble;

@@ -55,9 +55,10 @@ pub(super) struct MessagePassing {
 }
 
 /// With more than two branches, the turbo receivers deal them out to two equalisers.
-fn equalisers(settings: &DetectorSettings, branches: usize) -> Vec<Vec<usize>> {
+fn equalisers(settings: &DetectorSettings, (antennas, phases): (usize, usize)) -> Vec<Vec<usize>> {
+    let branches = antennas * phases;
     match settings.kind {
-        DetectorKind::Sss => vec![vec![settings.branch]],
+        DetectorKind::Sss => vec![(settings.branch..branches).step_by(phases).collect()],
         DetectorKind::Tmp | DetectorKind::STmp => {
             (0..branches.min(2)).map(|first| (first..branches).step_by(2).collect()).collect()
         }
@@ -73,12 +74,17 @@ fn message_counts(settings: &DetectorSettings, profile: &Profile) -> (usize, usi
 }
 
 impl MessagePassing {
-    pub fn memory_bytes(settings: &DetectorSettings, profile: &Profile, branches: usize) -> usize {
+    pub fn memory_bytes(
+        settings: &DetectorSettings,
+        profile: &Profile,
+        branches: (usize, usize),
+    ) -> usize {
         let (forward, back) = message_counts(settings, profile);
         equalisers(settings, branches).concat().len() * (forward + back) * Messages::BYTES_PER_STRIP
     }
 
-    pub fn new(settings: &DetectorSettings, profile: &Profile, branches: usize) -> Self {
+    /// `branches` are the antennas, and the phases of each.
+    pub fn new(settings: &DetectorSettings, profile: &Profile, branches: (usize, usize)) -> Self {
         let (evidence, (forward, back)) =
             (Evidence::new(profile), message_counts(settings, profile));
         let branch = |index: usize| Branch {
@@ -229,9 +235,9 @@ impl MessagePassing {
     /// The paper treats the branches' noise as independent, so each branch after the first counts
     /// mostly the same evidence again. A decoder needs that undone.
     fn evidence_weight(&self, observation: &Observation) -> f32 {
-        let branches: usize = self.equalisers.iter().map(Vec::len).sum();
-        if observation.correlated_noise && branches > 1 {
-            FRESH_EVIDENCE / branches as f32
+        let phases = self.equalisers.iter().map(Vec::len).sum::<usize>() / observation.antennas();
+        if observation.correlated_noise && phases > 1 {
+            FRESH_EVIDENCE / phases as f32
         } else {
             1.0
         }
@@ -306,7 +312,7 @@ mod tests {
             doppler_reach: case.e,
             ..DetectorSettings::new(kind)
         };
-        let mut detector = MessagePassing::new(&settings, &profile, 2);
+        let mut detector = MessagePassing::new(&settings, &profile, (1, 2));
         detector.start(
             &observation,
             if case.alphabet.len() == 4 { Modulation::Qpsk } else { Modulation::Qam16 },

@@ -31,14 +31,14 @@ pub(crate) struct FrameDecoder {
 }
 
 impl FrameDecoder {
-    pub fn new(layout: &Arc<Layout>, detector: Box<dyn Detector>) -> Result<Self> {
-        let mut observation = Observation::new(&layout.profile, 2)?;
+    pub fn new(layout: &Arc<Layout>, antennas: usize, detector: Box<dyn Detector>) -> Result<Self> {
+        let mut observation = Observation::for_link(&layout.profile, antennas)?;
         observation.set_data_rows(layout.data_rows);
         Ok(Self {
-            filter: MatchedFilter::new(layout),
-            estimator: Estimator::new(layout),
+            filter: MatchedFilter::new(layout, antennas),
+            estimator: Estimator::new(layout, antennas),
             canceller: Canceller::new(layout),
-            header: HeaderReader::new(layout),
+            header: HeaderReader::new(layout, antennas),
             payload: PayloadReader::new(layout, detector),
             reestimator: Reestimator::new(layout, &observation),
             observation,
@@ -84,7 +84,8 @@ impl FrameDecoder {
 
         let powers = estimator.estimate(&filter.pilots, &mut observation.taps);
         observation.set_noise_variance(powers.noise + powers.error);
-        frame.measure(observation, powers);
+        estimator.whiten(&mut observation.branches);
+        frame.measure(observation, powers, estimator.antenna_snrs(&observation.taps));
         canceller.cancel_pilots(observation);
         clock.charge(|times| &mut times.estimate);
 
@@ -95,7 +96,7 @@ impl FrameDecoder {
         clock.charge(|times| &mut times.header);
 
         payload.start(&header, observation);
-        let mut budget = Budget::new(effort, payload.detector.rounds(), !samples.mask.is_empty());
+        let mut budget = Budget::new(effort, payload.detector.rounds(), samples.is_masked());
         loop {
             payload.detect(observation);
             frame.rounds += 1;

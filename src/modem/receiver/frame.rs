@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::estimate::{Powers, spreads};
+use super::spatial::MOST_ANTENNAS;
 use super::sync::FrameSamples;
 use super::{Header, Interference, SyncedFrame};
 use crate::detect::{LinearSymbols, Observation};
@@ -21,7 +22,7 @@ pub struct Frame {
     pub header: Option<Header>,
     /// The header was intact, but of a format that this version does not know.
     pub newer_format: bool,
-    /// Es/N0 over this frame. Distortion in the radios counts as noise.
+    /// Es/N0 over this frame, with two antennas combined. Distortion in the radios counts as noise.
     pub snr_db: f32,
     /// The carrier's offset, with the channel's mean Doppler shift.
     pub carrier_offset_hz: f64,
@@ -35,6 +36,8 @@ pub struct Frame {
     pub interference: Interference,
     /// The detector's rounds that it took, or that were tried.
     pub rounds: usize,
+    antennas: usize,
+    antenna_snr_db: [f32; MOST_ANTENNAS],
     pub(super) good: bool,
     pub(super) bytes: Vec<u8>,
     /// The last soft bits of a failed frame that may be repeated. Otherwise empty.
@@ -47,6 +50,11 @@ impl Frame {
     /// The payload, if it passed its CRC.
     pub fn payload(&self) -> Option<&[u8]> {
         self.good.then_some(&self.bytes)
+    }
+
+    /// Es/N0 over this frame at each antenna alone.
+    pub fn antenna_snr_db(&self) -> &[f32] {
+        &self.antenna_snr_db[..self.antennas]
     }
 
     /// The channel and symbols, if the receiver was asked for them.
@@ -65,11 +73,18 @@ impl Frame {
     }
 
     /// Notes what the estimator found out.
-    pub(super) fn measure(&mut self, observation: &Observation, powers: Powers) {
+    pub(super) fn measure(
+        &mut self,
+        observation: &Observation,
+        powers: Powers,
+        antenna_snrs: [f32; MOST_ANTENNAS],
+    ) {
         let profile = observation.profile();
         // The matched filter passes 1 - rolloff / 4 of the signal's power.
-        let signal = powers.signal / (1.0 - profile.rolloff as f32 / 4.0);
-        self.snr_db = 10.0 * (signal / powers.noise).max(1e-3).log10();
+        let es_n0_db =
+            |snr: f32| 10.0 * (snr / (1.0 - profile.rolloff as f32 / 4.0)).max(1e-3).log10();
+        self.snr_db = es_n0_db(powers.signal / powers.noise);
+        (self.antennas, self.antenna_snr_db) = (observation.antennas(), antenna_snrs.map(es_n0_db));
         (self.delay_spread_s, self.doppler_spread_hz) = spreads(profile, &observation.taps);
     }
 
@@ -85,7 +100,7 @@ impl Frame {
 #[non_exhaustive]
 pub struct FrameDetail {
     /// The impulse response in the middle of each time slot (columns), at delays half a symbol
-    /// apart (rows). Its scale is arbitrary.
+    /// apart (rows). Its scale is arbitrary. With two antennas it is that of the better one.
     pub impulse_response: Grid,
     /// The data symbols after a linear equaliser, by delay row and Doppler bin, on the scale of the
     /// constellation.
@@ -100,9 +115,15 @@ impl FrameDetail {
             self.impulse_response = Grid::new(2 * profile.delay_window, profile.doppler_bins);
         }
         equaliser.equalise(observation, &mut self.symbols);
+        let (taps, antennas) = (&observation.taps, 0..observation.antennas());
+        let power = |antenna: &usize| -> f32 {
+            taps.span.clone().map(|tap| taps.mean_square(2 * antenna, tap, 0)).sum()
+        };
+        let first = 2 * antennas.max_by(|a, b| power(a).total_cmp(&power(b))).unwrap_or(0);
         for slot in 0..profile.doppler_bins {
             for delay in 0..2 * profile.delay_window {
-                let tap = observation.tap(delay % 2, delay / 2, profile.delay_bins / 2, slot);
+                let tap =
+                    observation.tap(first + delay % 2, delay / 2, profile.delay_bins / 2, slot);
                 self.impulse_response.set(delay, slot, tap);
             }
         }

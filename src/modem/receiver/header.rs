@@ -21,13 +21,13 @@ pub(super) struct HeaderReader {
 }
 
 impl HeaderReader {
-    pub fn new(layout: &Arc<Layout>) -> Self {
+    pub fn new(layout: &Arc<Layout>, antennas: usize) -> Self {
         let profile = &layout.profile;
         Self {
             layout: Arc::clone(layout),
             convolver: Convolver::new(profile.delay_bins, profile.delay_window),
             transform: Transform::new(profile),
-            equaliser: LinearSymbols::new(profile),
+            equaliser: LinearSymbols::new(profile, 2 * antennas),
             symbols: Grid::new(profile.delay_bins, profile.doppler_bins),
         }
     }

@@ -20,6 +20,7 @@ mod header;
 mod payload;
 mod reestimate;
 mod restore;
+mod spatial;
 mod sync;
 
 use std::time::{Duration, Instant};
@@ -66,19 +67,27 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver with the profile's detector.
     pub fn new(profile: &Profile) -> Result<Self> {
-        Self::with_detector(
-            profile,
-            DetectorSettings::for_link(profile.detector.parse()?).build(profile, 2)?,
-        )
+        let detector = DetectorSettings::for_link(profile.detector.parse()?);
+        Self::with_detector(profile, detector.build_for_link(profile, 1)?)
     }
 
     /// A receiver with any detector for two branches.
     pub fn with_detector(profile: &Profile, detector: Box<dyn Detector>) -> Result<Self> {
+        Self::with_antennas(profile, 1, detector)
+    }
+
+    /// A receiver for one or two `antennas`, with a detector for as many, such as
+    /// [`DetectorSettings::build_for_link`] gives. Two antennas' samples alternate in its input.
+    pub fn with_antennas(
+        profile: &Profile,
+        antennas: usize,
+        detector: Box<dyn Detector>,
+    ) -> Result<Self> {
         let layout = Layout::new(profile)?;
         Ok(Self {
-            synchroniser: Synchroniser::new(&layout),
-            decoder: FrameDecoder::new(&layout, detector)?,
-            synced: SyncedFrame::new(&layout),
+            decoder: FrameDecoder::new(&layout, antennas, detector)?,
+            synchroniser: Synchroniser::new(&layout, antennas),
+            synced: SyncedFrame::new(&layout, antennas),
             frame: Frame::default(),
             details: DetailSchedule::new(0, layout.frame_samples()),
             sync_time: Duration::ZERO,

@@ -36,11 +36,15 @@ impl Reestimator {
     ) {
         // Few frames come this far, so the others are spared keeping a copy of their branches.
         filter.fill_slots(samples, &mut self.received);
-        if !samples.mask.is_empty() {
+        estimator.whiten(&mut self.received);
+        if samples.is_masked() {
             payload.from_detector.add(&payload.from_decoder);
             self.reset(observation);
             canceller.cancel_all(modulation, &payload.from_detector, observation);
-            self.restorer.restore(samples, &mut self.received, &observation.branches);
+            let branches = self.received.chunks_mut(2).zip(observation.branches.chunks(2));
+            for (antenna, (received, residuals)) in samples.antennas.iter().zip(branches) {
+                self.restorer.restore((samples, antenna), received, residuals);
+            }
         }
         self.reset(observation);
         canceller.cancel_all(modulation, &payload.from_decoder, observation);

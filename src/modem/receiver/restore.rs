@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::Layout;
 use super::clean::MaskReplay;
-use super::sync::{FrameSamples, SyncedFrame};
+use super::sync::{AntennaSamples, FrameSamples, SyncedFrame};
 use crate::dsp::phasor;
 use crate::waveform::Grid;
 
@@ -35,9 +35,14 @@ impl Restorer {
         }
     }
 
-    /// Adds to the `received` branches what cleaning took from the expected signal, given the
+    /// Adds to one antenna's `received` branches what cleaning took from the expected signal, given the
     /// `residuals` that this signal leaves of them.
-    pub fn restore(&mut self, version: &FrameSamples, received: &mut [Grid], residuals: &[Grid]) {
+    pub fn restore(
+        &mut self,
+        (version, antenna): (&FrameSamples, &AntennaSamples),
+        received: &mut [Grid],
+        residuals: &[Grid],
+    ) {
         let (first, slot) =
             (version.prefix_start.round() as usize + self.prefix_samples, self.turns.len());
         for (sample, turn) in self.turns.iter_mut().enumerate() {
@@ -57,7 +62,7 @@ impl Restorer {
             }
         }
         self.kept.copy_from_slice(&self.expected);
-        self.replay.apply(&version.mask, &mut self.kept);
+        self.replay.apply(&antenna.mask, &mut self.kept);
         let overlap: f32 =
             self.kept.iter().zip(&self.expected).map(|(a, b)| (a * b.conj()).re).sum();
         let energy: f32 = self.expected.iter().map(Complex32::norm_sqr).sum();

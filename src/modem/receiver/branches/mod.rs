@@ -11,31 +11,31 @@ use super::sync::FrameSamples;
 use crate::modem::Layout;
 use crate::waveform::Grid;
 
-/// Turns a frame into its two branches.
+/// Turns a frame into two branches for each antenna.
 pub(in crate::modem) struct MatchedFilter {
     sampler: Sampler,
     /// The last period of each pilot block, that of the cyclic prefix first.
-    pub pilots: [Grid; 2],
+    pub pilots: Vec<Grid>,
 }
 
 impl MatchedFilter {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, antennas: usize) -> Self {
         let profile = &layout.profile;
         Self {
             sampler: Sampler::new(layout, profile.delay_bins),
-            pilots: [(); 2].map(|()| Grid::new(profile.delay_window, profile.doppler_bins + 1)),
+            pilots: vec![Grid::new(profile.delay_window, profile.doppler_bins + 1); 2 * antennas],
         }
     }
 
     pub fn fill_pilots(&mut self, frame: &FrameSamples) {
         let first = self.after_periods(frame, 1);
-        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, &mut self.pilots);
+        self.sampler.sample_antennas(frame, first, frame.radians_per_sample, &mut self.pilots);
     }
 
     /// Fills `branches` with the slots, which follow the cyclic prefix.
     pub fn fill_slots(&mut self, frame: &FrameSamples, branches: &mut [Grid]) {
         let first = self.after_periods(frame, 2);
-        self.sampler.sample(&frame.samples, first, frame.radians_per_sample, branches);
+        self.sampler.sample_antennas(frame, first, frame.radians_per_sample, branches);
     }
 
     /// The cyclic prefix is one symbol short of two periods.

@@ -12,6 +12,7 @@ use crate::dsp::phasor;
 use crate::dsp::pulse::root_raised_cosine;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
+use crate::modem::receiver::sync::FrameSamples;
 use crate::waveform::Grid;
 
 /// Filter phases per sample.
@@ -47,8 +48,21 @@ impl Sampler {
         2 * layout.filter_reach_symbols() + 2 * TILE
     }
 
+    /// Fills two of `branches` for each antenna, as [`Sampler::sample`] does.
+    pub fn sample_antennas(
+        &mut self,
+        frame: &FrameSamples,
+        first: f64,
+        radians_per_sample: f64,
+        branches: &mut [Grid],
+    ) {
+        for (antenna, branches) in frame.antennas.iter().zip(branches.chunks_mut(2)) {
+            self.sample(&antenna.samples, first, radians_per_sample, branches);
+        }
+    }
+
     /// Fills both branches. Row `l` of column `n` on branch `g` is at `first + 2 (n M + l) + g`.
-    pub fn sample(
+    fn sample(
         &mut self,
         samples: &[Complex32],
         first: f64,

@@ -63,7 +63,7 @@ impl History {
     }
 
     /// Appends `samples`. Those before `needed` may be dropped.
-    pub fn push(&mut self, samples: &[Complex32], needed: i64) {
+    pub fn push<'a>(&mut self, samples: impl ExactSizeIterator<Item = &'a Complex32>, needed: i64) {
         let stale = (needed - self.first).clamp(0, self.samples.len() as i64) as usize;
         if self.samples.len() + samples.len() > self.samples.capacity() {
             self.samples.drain(..stale);
@@ -73,7 +73,7 @@ impl History {
                 2 * (self.samples.len() + samples.len()).next_power_of_two() - self.samples.len(),
             );
         }
-        self.samples.extend_from_slice(samples);
+        self.samples.extend(samples);
     }
 
     /// Forgets everything; the next sample is at `position`.
@@ -223,7 +223,7 @@ mod tests {
                 input[..3]
                     .copy_from_slice(&[f32::NAN, f32::INFINITY, 1e5 * scale].map(Complex32::from));
                 let (mut history, mut out) = (History::default(), vec![Complex32::ONE; 20_010]);
-                history.push(&input, 0);
+                history.push(input.iter(), 0);
                 let moments = history.read(-2, None, &mut out);
                 history.correct(
                     Balance::default().including(&moments).correction(&moments, true),

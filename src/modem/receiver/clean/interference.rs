@@ -24,6 +24,12 @@ impl Interference {
         self.band_share > 0.0 || self.time_share > 0.0
     }
 
+    /// Whichever of the two took more power away.
+    pub(in crate::modem) fn stronger(self, other: Self) -> Self {
+        let power = |it: Self| (it.is_present(), it.narrowband_power + it.burst_power);
+        if power(other) > power(self) { other } else { self }
+    }
+
     /// What was removed in all, if `later` was removed from what `self` left.
     pub(in crate::modem) fn followed_by(self, later: Self) -> Self {
         let earlier_power =

@@ -7,6 +7,7 @@
 //! at its envelope and a few spectra then shows whether the band is clean, as it mostly is. If not,
 //! three filters run in turn: for [`tones`], for narrow [`bands`], and for wideband [`bursts`].
 
+mod antennas;
 mod balance;
 mod bands;
 mod bursts;
@@ -22,7 +23,8 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
-pub(super) use self::balance::Balance;
+pub(super) use self::antennas::{Antennas, Balances};
+use self::balance::Balance;
 use self::bands::BandFilter;
 use self::bursts::Blanker;
 pub(super) use self::history::{Correction, History};
@@ -155,7 +157,7 @@ impl Filters {
 ///
 /// A peak of the channel's own response can look just like an interferer. Only the pilots can
 /// tell them apart, so the caller says afterwards whether cleaning [helped](Self::learn).
-pub(super) struct FrameCleaner {
+struct FrameCleaner {
     tones: ToneFilter,
     filters: Filters,
     /// The last stretch's spectral peak, and one that has turned out to be the channel's own.

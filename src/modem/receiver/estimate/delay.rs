@@ -1,7 +1,10 @@
-//! Smoothing along delay: a greedy search for the few pulses that explain the taps.
+//! Smoothing along delay, by orthogonal least squares (Chen, Billings and Luo, 1989).
 //!
-//! This is orthogonal least squares over pulses a quarter symbol apart, with the noise whitened.
-//! A path between two of them is spanned by both, so no delay needs to lie on any grid.
+//! Every path shows in the taps as a raised-cosine pulse. The candidates are such pulses a quarter
+//! of a symbol apart; a path between two of them is spanned by both, so no delay needs to lie on a
+//! grid. Each step makes the candidates orthogonal to those already chosen, and takes the one with
+//! the largest `|correlation|² / residual norm`. It stops when noise alone would give as much.
+//! Each weight is then scaled by its Wiener gain, `power / (power + noise)`.
 
 use std::f64::consts::TAU;
 
@@ -13,12 +16,14 @@ use super::doppler::{Basis, MOST_INSTANTS, Series};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
 use crate::dsp::pulse::raised_cosine_spectrum;
 use crate::dsp::simd::vectorized;
+use crate::modem::receiver::spatial::MOST_ANTENNAS;
 use crate::waveform::Profile;
 
 const PULSES_PER_SYMBOL: usize = 4;
 /// A floor under the noise spectrum when whitening, as a share of its peak.
 const SPECTRAL_FLOOR: f64 = 0.02;
-/// A pulse that the chosen ones span this closely can add nothing but noise.
+/// A candidate is skipped when less than this share of its energy is orthogonal to the pulses
+/// already chosen: fitting it would amplify noise.
 const LEAST_RESIDUAL_NORM: f32 = 2e-3;
 /// Added to the diagonal of the pulses' Gram matrix (Tikhonov regularisation). Pulses this close
 /// together are linearly dependent, and without it rounding errors grow at each step of the
@@ -33,7 +38,7 @@ const SIGNIFICANCE: f32 = 2.5;
 pub(super) struct Direction {
     /// Its value at each tap, half a symbol apart.
     pub shape: Vec<f32>,
-    /// Its Wiener-filtered weight in each mode.
+    /// Its Wiener-filtered weight in each mode of the first antenna, then of the second.
     pub weights: Vec<Complex32>,
     /// Its inner product with each pulse.
     overlaps: Vec<Reals>,
@@ -53,7 +58,7 @@ pub(super) struct DelaySearch {
 }
 
 impl DelaySearch {
-    pub fn new(profile: &Profile) -> Self {
+    pub fn new(profile: &Profile, antennas: usize) -> Self {
         let (window, rolloff) = (profile.delay_window, profile.rolloff);
         let pulses = PULSES_PER_SYMBOL * window;
         let vectors = pulses.div_ceil(LANES);
@@ -72,15 +77,17 @@ impl DelaySearch {
             weights: Vec::new(),
             overlaps: vec![Reals::default(); vectors],
         };
-        let with_room =
-            |_| Direction { weights: Vec::with_capacity(MOST_INSTANTS), ..direction.clone() };
+        let with_room = |_| Direction {
+            weights: Vec::with_capacity(antennas * MOST_INSTANTS),
+            ..direction.clone()
+        };
         let mut gram = table(&|density| density * density / (density + SPECTRAL_FLOOR));
         gram.iter_mut().step_by(pulses).for_each(|diagonal| *diagonal += RIDGE);
         Self {
             pulse: table(&|density| density),
             matched: table(&|density| density / (density + SPECTRAL_FLOOR) / 2.0),
             gram,
-            correlations: vec![Lanes::default(); MOST_INSTANTS * vectors],
+            correlations: vec![Lanes::default(); antennas * MOST_INSTANTS * vectors],
             residual_norms: vec![Reals::default(); vectors],
             pulses,
             directions: (0..2 * window).map(with_room).collect(),
@@ -92,20 +99,23 @@ impl DelaySearch {
         &self.directions[..self.found]
     }
 
-    /// Explains `taps`, each given by its weights in `basis`, with noise of variance `noise` in
-    /// each. Returns the power of the error that is left in a branch's output.
-    pub fn fit_paths(&mut self, taps: &[Series], basis: &Basis, noise: f32) -> f32 {
-        let mut mode_weights = [0.0; MOST_INSTANTS];
-        let mode_weights = &mut mode_weights[..basis.variances.len()];
-        mode_weights
-            .iter_mut()
-            .zip(&basis.variances)
-            .for_each(|(weight, variance)| *weight = variance / basis.variances[0]);
+    /// Fits paths to each antenna's `taps`, which are given by their weights in `basis`, with noise
+    /// of variance `noise` in each. `shares` are the antennas' relative signal powers.
+    ///
+    /// Returns the power of the error that is left in a branch's output.
+    pub fn fit_paths(&mut self, taps: &[Series], basis: &Basis, shares: &[f32], noise: f32) -> f32 {
+        // A second antenna simply doubles the modes.
+        let (modes, mut mode_weights) =
+            (basis.variances.len(), [0.0; MOST_ANTENNAS * MOST_INSTANTS]);
+        let mode_weights = &mut mode_weights[..shares.len() * modes];
+        for (mode, weight) in mode_weights.iter_mut().enumerate() {
+            *weight = shares[mode / modes] * basis.variances[mode % modes] / basis.variances[0];
+        }
         let (total, squares) = mode_weights
             .iter()
             .fold((0.0, 0.0), |(sum, squares), weight| (sum + weight, squares + weight * weight));
         let threshold = noise * (total + SIGNIFICANCE * f32::sqrt(squares));
-        vectorized!(simd => correlate(simd, self, taps, mode_weights.len()));
+        vectorized!(simd => correlate(simd, self, taps, modes));
         let mut error = 0.0;
         self.found = 0;
         while self.found < self.directions.len() {
@@ -114,17 +124,17 @@ impl DelaySearch {
                 break;
             }
             vectorized!(simd => take(simd, self, pulse, mode_weights.len()));
-            let power = (energy - noise * total).max(0.0) / (squares * basis.variances[0]);
-            for (weight, variance) in
-                self.directions[self.found].weights.iter_mut().zip(&basis.variances)
+            let power = (energy - noise * total).max(0.0) / squares;
+            for (weight, share) in
+                self.directions[self.found].weights.iter_mut().zip(&*mode_weights)
             {
-                let gain = power * variance / (power * variance + noise);
+                let gain = power * share / (power * share + noise);
                 *weight *= gain;
                 error += gain * noise;
             }
             self.found += 1;
         }
-        error / basis.instants() as f32
+        error / (basis.instants() as f32 * shares.iter().sum::<f32>())
     }
 }
 
@@ -136,8 +146,11 @@ fn correlate<S: Simd>(simd: S, search: &mut DelaySearch, taps: &[Series], modes:
     {
         *residual_norms = if index < *pulses { gram[0] } else { 0.0 };
     }
-    for (mode, correlations) in
-        correlations.chunks_exact_mut(residual_norms.len()).take(modes).enumerate()
+    let each_mode = taps
+        .chunks(*pulses * 2 / PULSES_PER_SYMBOL)
+        .flat_map(|taps| (0..modes).map(move |mode| (taps, mode)));
+    for (correlations, (taps, mode)) in
+        correlations.chunks_exact_mut(residual_norms.len()).zip(each_mode)
     {
         correlations.fill(Lanes::default());
         for (tap, weights) in taps.iter().enumerate() {

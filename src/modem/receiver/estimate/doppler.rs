@@ -1,5 +1,9 @@
-//! Smoothing along time: for each of a few Doppler limits, the eigenvectors of a process that
-//! fills that band, and the choice among the limits by likelihood.
+//! Smoothing along time, by a Slepian basis expansion (Zemen and Mecklenbräuker, 2005).
+//!
+//! A tap whose Doppler shifts stay within ±ν cycles per slot has the covariance
+//! `C[a, b] = sinc(2ν (a - b))` between pilot blocks `a` and `b`. Only about `2νN + 3` eigenvectors
+//! ("modes") of `C` carry power, so projecting on them keeps the tap and drops most of the noise.
+//! The limit ν is not known. A [`Bank`] holds a basis for each of several, and picks the likeliest.
 
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
@@ -30,7 +34,8 @@ pub(super) struct Basis {
     pub variances: Vec<f32>,
     /// For each group of sixteen modes, their values at each instant.
     analysis: Vec<Vec<Reals>>,
-    /// For each mode and each strip of slots, its course along those slots as a parabola.
+    /// For each mode and each strip of slots, its interpolation within those slots: the three
+    /// coefficients of a [`Parabola`].
     pub synthesis: Vec<Vec<[Reals; 3]>>,
 }
 
@@ -122,7 +127,14 @@ impl Bank {
         Self(LIMITS.iter().map(|&limit| Basis::new(limit, slots, lag)).collect())
     }
 
-    /// The basis under which the strongest, each a series and its energy, are likeliest.
+    pub fn widest(&self) -> &Basis {
+        &self.0[LIMITS.len() - 1]
+    }
+
+    /// The basis under which the `strongest` taps, each given with its energy, are likeliest.
+    ///
+    /// A mode whose SNR is `r` and whose weight is `w` adds `ln(1 + r) - |w|² / noise · r / (1 + r)`
+    /// to the negative log-likelihood.
     pub fn choose(&self, strongest: &[(&Series, f32)]) -> &Basis {
         let instants = self.0[0].instants() as f32;
         let mut weights = [[Series::default(); STRONGEST_TAPS]; LIMITS.len()];

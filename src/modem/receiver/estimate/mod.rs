@@ -1,11 +1,19 @@
-//! Channel estimation, with no delay or Doppler shift assumed to lie on the grid.
+//! The estimate stage: the channel of each branch, with no delay or Doppler shift assumed to lie
+//! on the grid.
 //!
-//! Each pilot block gives a least-squares sample of every tap. Those samples are smoothed along
+//! A pilot block `z` has orthogonal cyclic shifts, so `h[p] = Σ y[i] · conj(z[i - p]) / P` is a
+//! least-squares sample of tap `p`, once per slot. Those samples are noisy. They are smoothed along
 //! time ([`doppler`]) and along delay ([`delay`]), and interpolated to every row.
+//!
+//! Two antennas see the same delays and the same Doppler limit, so they find both together. Their
+//! noise is whitened first, and the taps are those of the whitened pair.
 
 mod delay;
 mod doppler;
+mod projection;
 mod spread;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,9 +22,11 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use self::delay::{DelaySearch, Direction};
-use self::doppler::{Bank, Basis, MOST_INSTANTS, STRONGEST_TAPS, Series};
+use self::doppler::{Bank, Basis, MOST_INSTANTS};
+use self::projection::Projection;
 pub(super) use self::spread::spreads;
 use super::Layout;
+use super::spatial::{Covariance, MOST_ANTENNAS, Whitening};
 use crate::detect::{Parabola, Taps};
 use crate::dsp::lanes::{LANES, Lanes, Vector, dot};
 use crate::dsp::simd::vectorized;
@@ -24,14 +34,13 @@ use crate::waveform::Grid;
 
 /// Slots that are smoothed together. More gain little, and the cost per slot would grow.
 const SEGMENT_SLOTS: usize = MOST_INSTANTS / 2;
-/// The filters' and the estimator's own errors, relative to the signal.
-const NOISE_FLOOR: f32 = 3e-5;
 /// Taps at either end of the window are dropped while their power stays below this share of the noise.
 const NEGLIGIBLE: f32 = 0.01;
 
 /// Powers in one sample of one branch.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Powers {
+    /// Summed over the antennas.
     pub signal: f32,
     pub noise: f32,
     /// What the estimate's own error adds to the noise.
@@ -43,11 +52,10 @@ pub(super) struct Estimator {
     /// For whole segments, and for the last, which takes the slots that are left over.
     banks: Vec<Bank>,
     delays: DelaySearch,
-    /// Each tap, half a symbol apart (rows), at each pilot block (columns).
-    samples: Grid,
-    series: Vec<Series>,
-    energies: Vec<(usize, f32)>,
-    weights: Vec<Series>,
+    /// For each antenna: each tap, half a symbol apart (rows), at each pilot block (columns).
+    samples: Vec<Grid>,
+    projection: Projection,
+    whitening: Whitening,
     courses: Vec<Parabola>,
     tap_powers: Vec<f32>,
     powers: Powers,
@@ -57,20 +65,19 @@ pub(super) struct Estimator {
 }
 
 impl Estimator {
-    pub fn new(layout: &Arc<Layout>) -> Self {
+    pub fn new(layout: &Arc<Layout>, antennas: usize) -> Self {
         let profile = &layout.profile;
         let (taps, slots) = (2 * profile.delay_window, profile.doppler_bins);
         let lag = 0.5 + profile.delay_window as f64 / 2.0 / profile.delay_bins as f64;
-        let mut lengths: Vec<usize> = segments(slots).map(|segment| segment.len()).collect();
+        let mut lengths: Vec<usize> = segment_slots(slots).map(|segment| segment.len()).collect();
         lengths.dedup();
         Self {
             layout: Arc::clone(layout),
             banks: lengths.into_iter().map(|length| Bank::new(length, lag)).collect(),
-            delays: DelaySearch::new(profile),
-            samples: Grid::new(taps, slots + 1),
-            series: vec![Series::default(); taps],
-            energies: Vec::with_capacity(taps),
-            weights: vec![Series::default(); taps],
+            delays: DelaySearch::new(profile, antennas),
+            samples: vec![Grid::new(taps, slots + 1); antennas],
+            projection: Projection::new(taps, antennas),
+            whitening: Whitening::NONE,
             courses: vec![Parabola::default(); taps],
             tap_powers: vec![0.0; taps / 2],
             powers: Powers::default(),
@@ -79,17 +86,73 @@ impl Estimator {
         }
     }
 
-    /// Estimates `taps` from the last period of each pilot block.
-    pub fn estimate(&mut self, pilots: &[Grid; 2], taps: &mut Taps) -> Powers {
-        vectorized!(simd => least_squares(simd, pilots, &self.layout.pilot_blocks, &mut self.samples));
+    /// Estimates `taps` from the last period of each pilot block, on each branch.
+    pub fn estimate(&mut self, pilots: &[Grid], taps: &mut Taps) -> Powers {
+        for (pilots, samples) in pilots.chunks(2).zip(&mut self.samples) {
+            vectorized!(simd => least_squares(simd, pilots, &self.layout.pilot_blocks, samples));
+        }
+        if self.samples.len() > 1 {
+            // An interferer would mislead the choice of basis, so the widest one removes it first.
+            let rough = self.whiten_samples(|_, bank| bank.widest());
+            self.whitening = rough.followed_by(self.whiten_samples(Projection::likeliest));
+        }
         let (noise, error) = self.smooth(taps);
         self.powers.noise = noise * self.layout.profile.delay_window as f32;
         self.trim(taps, error)
     }
 
+    /// Mixes two antennas' branches into the pair that the last estimate is of.
+    pub fn whiten(&self, branches: &mut [Grid]) {
+        if self.samples.len() > 1 {
+            self.whitening.mix_grids(branches);
+        }
+    }
+
+    /// The SNR in one branch of each real antenna, by the last estimate.
+    pub fn antenna_snrs(&self, taps: &Taps) -> [f32; MOST_ANTENNAS] {
+        if self.samples.len() == 1 {
+            return [self.powers.signal / self.powers.noise, 0.0];
+        }
+        let (slots, mut signal) = (self.layout.profile.doppler_bins, Covariance::default());
+        for (strip, phase) in (0..slots.div_ceil(LANES)).flat_map(|strip| [(strip, 0), (strip, 1)])
+        {
+            for (first, second) in taps.line(strip, phase).iter().zip(taps.line(strip, 2 + phase)) {
+                let mid_slot = Covariance::of_lanes(&first.0[..1], &second.0[..1]);
+                signal = signal.plus(mid_slot, 0.5 / slots as f32);
+            }
+        }
+        self.whitening.antenna_snrs(signal, self.powers.noise)
+    }
+
+    /// Whitens `samples` by the noise that the chosen bases leave, and returns how.
+    fn whiten_samples(
+        &mut self,
+        choose: for<'a> fn(&mut Projection, &'a Bank) -> &'a Basis,
+    ) -> Whitening {
+        let mut noise = Covariance::default();
+        for (segment, bank) in segments(self.layout.profile.doppler_bins, &self.banks) {
+            self.projection.load(&self.samples, &segment);
+            let basis = choose(&mut self.projection, bank);
+            self.projection.project(basis);
+            noise = noise.plus(self.projection.noise_covariance(basis), 1.0);
+        }
+        let whitening = noise.whitening();
+        whitening.mix_grids(&mut self.samples);
+        whitening
+    }
+
     /// Improves `taps`, given the expected value of every symbol sent and what those leave of
     /// each branch. All rows then serve as pilots, each for the block nearest to it.
     pub fn refine(&mut self, signal: &Grid, residuals: &[Grid], taps: &mut Taps) -> Powers {
+        for (antenna, residuals) in residuals.chunks(2).enumerate() {
+            self.resample(antenna, signal, residuals, taps);
+        }
+        let (_, error) = self.smooth(taps);
+        self.trim(taps, error)
+    }
+
+    /// Renews one antenna's `samples`: the old taps, plus what `residuals` still hold of `signal`.
+    fn resample(&mut self, antenna: usize, signal: &Grid, residuals: &[Grid], taps: &Taps) {
         let (rows, window) = (signal.rows(), self.layout.profile.delay_window);
         let (split, pilot_row) = ((rows - window) / 2, rows as f32 - (window + 1) as f32 / 2.0);
         for strip in 0..signal.strips() {
@@ -99,8 +162,8 @@ impl Estimator {
                 vectorized!(simd => correlate(simd, residuals, &self.strip, rows, sums.strip_mut(strip)));
             }
         }
-        let [early, late] = &self.sums;
-        for instant in 0..self.samples.columns() {
+        let ([early, late], samples) = (&self.sums, &mut self.samples[antenna]);
+        for instant in 0..samples.columns() {
             let (before, after) =
                 (instant.checked_sub(1), (instant < signal.columns()).then_some(instant));
             let sum = |row: usize| {
@@ -113,42 +176,27 @@ impl Estimator {
 
             let (slot, row) = before.map_or((0, pilot_row - rows as f32), |slot| (slot, pilot_row));
             for tap in 0..2 * window {
-                let old = taps.at(tap % 2, tap / 2, row, slot);
-                let change = sum(tap) + (self.samples.get(tap, instant) - old) * prefix;
-                self.samples.set(tap, instant, old + change / energy);
+                let old = taps.at(2 * antenna + tap % 2, tap / 2, row, slot);
+                let change = sum(tap) + (samples.get(tap, instant) - old) * prefix;
+                samples.set(tap, instant, old + change / energy);
             }
         }
-        let (_, error) = self.smooth(taps);
-        self.trim(taps, error)
     }
 
     /// Turns `samples` into `taps`. Returns the noise variance of a sample, and the error left.
     fn smooth(&mut self, taps: &mut Taps) -> (f32, f32) {
         let slots = self.layout.profile.doppler_bins;
         let (mut mean_noise, mut mean_error) = (0.0, 0.0);
-        for segment in segments(slots) {
-            vectorized!(simd => cut(simd, &self.samples, segment.clone(), &mut self.series, &mut self.energies));
-            let energy: f32 = self.energies.iter().map(|(_, energy)| energy).sum();
-            // The second branch's taps tell nothing of the Doppler limit that the first's do not.
-            self.energies.retain(|(tap, _)| tap % 2 == 0);
-            self.energies.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
-            let strongest: [_; STRONGEST_TAPS] = std::array::from_fn(|rank| {
-                let (tap, energy) = self.energies[rank % self.energies.len()];
-                (&self.series[tap], energy)
-            });
-            let bank = &self.banks[if segment.end == slots { self.banks.len() - 1 } else { 0 }];
-            let basis = bank.choose(&strongest[..STRONGEST_TAPS.min(self.energies.len())]);
-            let kept: f32 = self
-                .series
-                .iter()
-                .zip(&mut self.weights)
-                .map(|(series, weights)| basis.project(series, weights))
-                .sum();
-            let (instants, count) = (basis.instants() as f32, self.series.len() as f32);
-            let noise = (energy - kept) / (count * (instants - basis.variances.len() as f32));
-            let noise = noise.max(NOISE_FLOOR * energy / (count * instants)).max(1e-12);
-            let error = self.delays.fit_paths(&self.weights, basis, noise);
-            vectorized!(simd => synthesise(simd, basis, self.delays.directions(), segment.start / LANES, &mut self.courses, taps));
+        for (segment, bank) in segments(slots, &self.banks) {
+            self.projection.load(&self.samples, &segment);
+            let basis = self.projection.likeliest(bank);
+            let split = self.projection.project(basis);
+            let (noise, shares) = (split.noise, &split.shares[..self.samples.len()]);
+            let error = self.delays.fit_paths(&self.projection.weights, basis, shares, noise);
+            let (directions, strip) = (self.delays.directions(), segment.start / LANES);
+            for antenna in 0..shares.len() {
+                vectorized!(simd => synthesise(simd, basis, directions, (antenna, strip), &mut self.courses, taps));
+            }
             mean_noise += noise * segment.len() as f32 / slots as f32;
             mean_error += error * segment.len() as f32 / slots as f32;
         }
@@ -158,7 +206,8 @@ impl Estimator {
     /// Narrows the span of `taps` to those that matter, which saves work in every later stage.
     fn trim(&mut self, taps: &mut Taps, error: f32) -> Powers {
         for (tap, power) in self.tap_powers.iter_mut().enumerate() {
-            *power = (taps.mean_square(0, tap, 0) + taps.mean_square(1, tap, 0)) / 2.0;
+            *power =
+                (0..taps.branches()).map(|branch| taps.mean_square(branch, tap, 0) / 2.0).sum();
         }
         let allowance = NEGLIGIBLE * self.powers.noise;
         let droppable = |powers: &mut dyn Iterator<Item = &f32>| {
@@ -177,7 +226,13 @@ impl Estimator {
     }
 }
 
-fn segments(slots: usize) -> impl Iterator<Item = Range<usize>> {
+/// The slots of each segment, with the bases for its length.
+fn segments(slots: usize, banks: &[Bank]) -> impl Iterator<Item = (Range<usize>, &Bank)> {
+    let bank = move |end: usize| &banks[if end == slots { banks.len() - 1 } else { 0 }];
+    segment_slots(slots).map(move |segment| (segment.clone(), bank(segment.end)))
+}
+
+fn segment_slots(slots: usize) -> impl Iterator<Item = Range<usize>> {
     let count = (slots / SEGMENT_SLOTS).max(1);
     (0..count).map(move |index| {
         index * SEGMENT_SLOTS..if index + 1 == count { slots } else { (index + 1) * SEGMENT_SLOTS }
@@ -186,7 +241,7 @@ fn segments(slots: usize) -> impl Iterator<Item = Range<usize>> {
 
 /// The sequence's shifts are orthogonal, so least squares is a correlation.
 #[simd]
-fn least_squares<S: Simd>(simd: S, received: &[Grid; 2], pilots: &Grid, samples: &mut Grid) {
+fn least_squares<S: Simd>(simd: S, received: &[Grid], pilots: &Grid, samples: &mut Grid) {
     let window = received[0].rows();
     let scale = f32x16::splat(simd, 1.0 / window as f32);
     for strip in 0..samples.strips() {
@@ -221,44 +276,21 @@ fn correlate<S: Simd>(
     }
 }
 
-/// Copies each tap's samples around the slots of `segment`, and measures their energy.
-#[simd]
-fn cut<S: Simd>(
-    simd: S,
-    samples: &Grid,
-    segment: Range<usize>,
-    series: &mut [Series],
-    energies: &mut Vec<(usize, f32)>,
-) {
-    let mut inside = Series::default();
-    (0..=segment.len()).for_each(|instant| inside[instant / LANES].re.0[instant % LANES] = 1.0);
-    energies.clear();
-    for (tap, series) in series.iter_mut().enumerate() {
-        let mut energy = f32x16::splat(simd, 0.0);
-        for (strip, values) in series.iter_mut().enumerate().take(segment.len() / LANES + 1) {
-            let value = samples.strip(segment.start / LANES + strip)[tap]
-                .load(simd)
-                .scale(inside[strip].re.load(simd));
-            values.store(value);
-            energy += value.norm_sqr();
-        }
-        energies.push((tap, energy.reduce_sum()));
-    }
-}
-
+/// Adds up one antenna's taps from their weights in each direction and mode.
 #[simd]
 fn synthesise<S: Simd>(
     simd: S,
     basis: &Basis,
     directions: &[Direction],
-    first_strip: usize,
+    (antenna, first_strip): (usize, usize),
     courses: &mut [Parabola],
     taps: &mut Taps,
 ) {
     for strip in 0..basis.synthesis[0].len() {
         for (direction, course) in directions.iter().zip(&mut *courses) {
             let mut sums = [Vector::zero(simd); 3];
-            for (&weight, mode) in direction.weights.iter().zip(&basis.synthesis) {
+            let weights = &direction.weights[antenna * basis.synthesis.len()..];
+            for (&weight, mode) in weights.iter().zip(&basis.synthesis) {
                 for (sum, term) in sums.iter_mut().zip(&mode[strip]) {
                     *sum = sum.add_scaled(Vector::splat(simd, weight), term.load(simd));
                 }
@@ -266,8 +298,8 @@ fn synthesise<S: Simd>(
             course.store(sums);
         }
         for branch in 0..2 {
-            for (tap, parabola) in taps.line_mut(first_strip + strip, branch).iter_mut().enumerate()
-            {
+            let line = taps.line_mut(first_strip + strip, 2 * antenna + branch);
+            for (tap, parabola) in line.iter_mut().enumerate() {
                 let mut sums = [Vector::zero(simd); 3];
                 for (direction, course) in directions.iter().zip(&*courses) {
                     for (sum, term) in sums.iter_mut().zip(&course.0) {

@@ -6,10 +6,11 @@ use crate::waveform::Profile;
 
 /// The RMS delay spread in seconds, without the pulse's own, and the RMS Doppler spread in hertz.
 pub(in crate::modem) fn spreads(profile: &Profile, taps: &Taps) -> (f64, f64) {
-    let cells = || taps.span.clone().flat_map(|tap| [(0, tap), (1, tap)]);
+    let cells =
+        || (0..taps.branches()).flat_map(|branch| taps.span.clone().map(move |tap| (branch, tap)));
     let powers = || {
         cells().map(|(branch, tap)| {
-            (tap as f64 + branch as f64 / 2.0, f64::from(taps.mean_square(branch, tap, 0)))
+            (tap as f64 + (branch % 2) as f64 / 2.0, f64::from(taps.mean_square(branch, tap, 0)))
         })
     };
     let pulse = (-8..=8)

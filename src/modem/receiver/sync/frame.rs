@@ -23,21 +23,37 @@ pub(crate) struct SyncedFrame {
 /// A frame's samples, and how to filter them.
 #[derive(Clone, Default)]
 pub(in crate::modem) struct FrameSamples {
-    /// From the cyclic prefix to the last slot, with a margin either side.
-    pub samples: Vec<Complex32>,
+    pub antennas: Vec<AntennaSamples>,
     /// Where in them the cyclic prefix begins, for the first tap of the delay window.
     pub prefix_start: f64,
     pub radians_per_sample: f64,
-    /// What was taken out of them, and where.
+    /// What was taken out of them, at the antenna that had most.
     pub interference: Interference,
+}
+
+#[derive(Clone)]
+pub(in crate::modem) struct AntennaSamples {
+    /// From the cyclic prefix to the last slot, with a margin either side.
+    pub samples: Vec<Complex32>,
+    /// Where interference was cut out of them.
     pub mask: Mask,
 }
 
+impl FrameSamples {
+    /// Whether cleaning has cut into the signal.
+    pub fn is_masked(&self) -> bool {
+        self.antennas.iter().any(|antenna| !antenna.mask.is_empty())
+    }
+}
+
 impl SyncedFrame {
-    pub fn new(layout: &Layout) -> Self {
-        let version = || FrameSamples {
+    pub fn new(layout: &Layout, antennas: usize) -> Self {
+        let antenna = |_| AntennaSamples {
             samples: vec![Complex32::ZERO; Self::length(layout)],
             mask: Mask::new(Self::length(layout)),
+        };
+        let version = || FrameSamples {
+            antennas: (0..antennas).map(antenna).collect(),
             ..FrameSamples::default()
         };
         Self {

@@ -1,4 +1,4 @@
-//! Frame synchronisation: from a stream of samples to each frame's two branches.
+//! Frame synchronisation: from a stream of samples to each frame's samples, timing and carrier.
 //!
 //! After a frame, the next is expected right behind it, and its pilots alone confirm it, however
 //! deeply its preamble has faded. Otherwise it is searched for. Every decision rests on
@@ -16,15 +16,15 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-pub(super) use self::frame::FrameSamples;
 pub(crate) use self::frame::SyncedFrame;
+pub(super) use self::frame::{AntennaSamples, FrameSamples};
 use self::pilots::PilotCheck;
 use self::preamble::{BLOCK, HOP};
 use self::referee::Referee;
 use self::search::Search;
+use super::InterferenceSum;
 use super::branches::Sampler;
-use super::clean::{Balance, FrameCleaner, History};
-use super::{Interference, InterferenceSum};
+use super::clean::{Antennas, Balances};
 use crate::dsp::phasor;
 use crate::modem::format::layout::{Layout, PREAMBLE_SYMBOLS};
 
@@ -72,10 +72,9 @@ impl Guess {
 
 pub(crate) struct Synchroniser {
     layout: Arc<Layout>,
-    history: History,
+    antennas: Antennas,
     ended: bool,
     search: Search,
-    cleaner: FrameCleaner,
     referee: Referee,
     pilots: PilotCheck,
     sampler: Sampler,
@@ -88,38 +87,35 @@ pub(crate) struct Synchroniser {
     /// The end of the last frame.
     occupied_until: i64,
     swapped: bool,
-    balance: Balance,
+    balances: Balances,
 }
 
 impl Synchroniser {
-    pub fn new(layout: &Arc<Layout>) -> Self {
-        let pilots = PilotCheck::new(layout);
+    pub fn new(layout: &Arc<Layout>, antennas: usize) -> Self {
+        let pilots = PilotCheck::new(layout, antennas);
+        let (length, rate_hz) = (SyncedFrame::length(layout), layout.profile.sample_rate_hz());
         Self {
             layout: Arc::clone(layout),
-            history: History::default(),
+            antennas: Antennas::new(antennas, length, rate_hz),
             ended: false,
-            search: Search::new(layout),
-            cleaner: FrameCleaner::new(
-                SyncedFrame::length(layout),
-                layout.profile.sample_rate_hz(),
-            ),
+            search: Search::new(layout, antennas),
             sampler: Sampler::new(layout, pilots.branches[0].rows()),
-            referee: Referee::new(layout),
+            referee: Referee::new(layout, antennas),
             pilots,
             margin: SyncedFrame::margin(layout),
             search_position: -HEAD_START,
-            guesses: Vec::with_capacity(8),
+            guesses: Vec::with_capacity(16),
             occupied_until: i64::MIN,
             swapped: false,
-            balance: Balance::default(),
+            balances: Balances::default(),
         }
     }
 
-    /// Takes more samples. Call [`Synchroniser::next`] until it fails before pushing again.
+    /// Takes more samples, of each antenna in turn. Call [`Synchroniser::next`] until it fails before pushing again.
     pub fn push(&mut self, samples: &[Complex32]) {
         // The search by pilots may find a frame only once it has passed.
         let reach = self.layout.frame_samples() + 2 * BLOCK;
-        self.history.push(samples, self.search_position - reach as i64);
+        self.antennas.push(samples, self.search_position - reach as i64);
     }
 
     /// The interference in the samples that were searched for frames.
@@ -134,10 +130,10 @@ impl Synchroniser {
 
     /// Starts again after `finish`, with samples missing. Returns where they began.
     pub fn resume(&mut self, lost_samples: u64) -> u64 {
-        let end = self.history.end();
+        let end = self.antennas.end();
         // Positions stay far from overflow, whatever a file claims.
         let position = end.saturating_add_unsigned(lost_samples).min(i64::MAX / 2);
-        self.history.restart(position);
+        self.antennas.restart(position);
         self.search_position = position - HEAD_START;
         self.ended = false;
         end as u64
@@ -155,11 +151,16 @@ impl Synchroniser {
                 if self.confirm(guess, frame).is_some() {
                     return true;
                 }
-            } else if self.search_position < self.history.end()
+            } else if self.search_position < self.antennas.end()
                 && self.holds(self.search_position + BLOCK as i64)
             {
                 let known = (self.occupied_until, self.swapped);
-                self.search.run(&mut self.history, self.search_position, known, &mut self.guesses);
+                self.search.run(
+                    &mut self.antennas.histories,
+                    self.search_position,
+                    known,
+                    &mut self.guesses,
+                );
                 self.search_position += HOP as i64;
             } else {
                 return false;
@@ -168,18 +169,14 @@ impl Synchroniser {
     }
 
     fn holds(&self, end: i64) -> bool {
-        self.ended || end <= self.history.end()
+        self.ended || end <= self.antennas.end()
     }
 
     /// If the pilots show a frame at `guess`, fills `frame` and expects the next.
     fn confirm(&mut self, guess: Guess, frame: &mut SyncedFrame) -> Option<()> {
         let (preamble, [raw, cleaned]) = (2 * PREAMBLE_SYMBOLS as i64, &mut frame.versions);
         let start = guess.position + preamble - self.margin as i64;
-        let moments = self.history.read(start, None, &mut raw.samples);
-        let balance = (moments.count > 0).then(|| self.balance.including(&moments))?;
-        self.history.correct(balance.correction(&moments, guess.swapped), &mut raw.samples);
-        raw.interference = Interference::default();
-        raw.mask.clear();
+        let balances = self.antennas.read(start, (self.balances, guess.swapped), raw)?;
 
         let mut found = [self.locate(guess, raw), None];
         if found[0].is_some_and(|found| is_edge(found, raw)) {
@@ -187,16 +184,12 @@ impl Synchroniser {
         }
         // Most often a predicted frame is missing because the burst has ended. If interference
         // has begun instead, the search will find the frame.
-        let hopeful = found[0].is_some() || !guess.predicted || self.cleaner.is_band_crowded();
-        if hopeful && self.cleaner.suspects(&raw.samples) {
-            raw.interference = self.cleaner.remove_tones(&mut raw.samples);
-            if raw.interference.is_present() {
+        let hopeful = found[0].is_some() || !guess.predicted || self.antennas.is_band_crowded();
+        if hopeful && self.antennas.suspect(raw) {
+            if self.antennas.remove_tones(raw) {
                 found[0] = self.locate(guess, raw);
             }
-            cleaned.samples.copy_from_slice(&raw.samples);
-            let rest = self.cleaner.remove_the_rest(&mut cleaned.samples, &mut cleaned.mask);
-            cleaned.interference = raw.interference.followed_by(rest);
-            if rest.is_present() {
+            if self.antennas.remove_the_rest(raw, cleaned) {
                 found[1] = self.locate(guess, cleaned);
             }
             let helped = match found {
@@ -205,7 +198,7 @@ impl Synchroniser {
                 [Some(_), Some(_)] => self.referee.prefers_cleaned(raw, cleaned),
                 [_, cleaned] => cleaned.is_some(),
             };
-            self.cleaner.learn(helped || raw.interference.is_present());
+            self.antennas.learn(helped || raw.interference.is_present());
             if helped {
                 found.reverse();
                 frame.versions.reverse();
@@ -221,7 +214,7 @@ impl Synchroniser {
         // Should the next frame not be there, this one may have been cut short by another.
         self.search_position =
             (guess.position + preamble).max(self.search_position - HOP as i64 + 1);
-        (self.balance, self.occupied_until, self.swapped) = (balance, next, guess.swapped);
+        (self.balances, self.occupied_until, self.swapped) = (balances, next, guess.swapped);
         Some(())
     }
 
@@ -247,8 +240,8 @@ impl Synchroniser {
     fn check(&mut self, guess: Guess, version: &mut FrameSamples) -> Option<Guess> {
         let profile = &self.layout.profile;
         let (prefix, period) = (self.margin as f64, 2.0 * profile.delay_window as f64);
-        let (samples, branches) = (&version.samples, &mut self.pilots.branches);
-        self.sampler.sample(samples, prefix - period, guess.radians_per_sample, branches);
+        let branches = &mut self.pilots.branches;
+        self.sampler.sample_antennas(version, prefix - period, guess.radians_per_sample, branches);
         let suspect =
             guess.predicted || guess.position + (self.margin as i64) < self.occupied_until;
         let fix = self.pilots.check(&self.layout.pilot_blocks, suspect)?;
@@ -268,7 +261,8 @@ impl Synchroniser {
 /// pilots and most of the received power both lie to one side.
 fn is_edge(guess: Guess, received: &FrameSamples) -> bool {
     let step = || -> Complex32 {
-        received.samples.array_windows().map(|[early, late]| late * early.conj()).sum()
+        let pairs = received.antennas.iter().flat_map(|antenna| antenna.samples.array_windows());
+        pairs.map(|[early, late]| late * early.conj()).sum()
     };
     guess.lopsided && !guess.predicted && (step() * phasor(-guess.radians_per_sample)).re < 0.0
 }

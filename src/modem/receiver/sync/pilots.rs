@@ -1,4 +1,11 @@
 //! What the pilots of a whole frame say of its presence, timing and carrier offset.
+//!
+//! Let `c[n, d]` be the correlation of slot `n` with its pilot block at delay `d`. Where there is a
+//! path, it changes little from slot to slot, while data and noise do not repeat. So the
+//! "coherence" `Σ c[n + 1, d] · conj(c[n, d])` is a delay profile without them. This is differential
+//! post-detection integration (Corazza and Pedone, 2007). Its phase is the carrier's turn per slot.
+//! The turn from a block's first period to its second, the "agreement", gives the same offset
+//! roughly but with less ambiguity (Moose, 1994).
 
 use std::f64::consts::TAU;
 
@@ -13,6 +20,7 @@ use crate::dsp::phasor;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
 use crate::modem::format::layout::PilotVariant;
+use crate::modem::receiver::spatial::Covariance;
 use crate::waveform::Grid;
 
 /// Deviations by which the strongest delay must stand out for a frame to be there. A frame at
@@ -62,8 +70,9 @@ struct Slots {
 
 pub(super) struct PilotCheck {
     window: usize,
-    /// Every pilot block, with a window's length before and after it.
-    pub branches: [Grid; 2],
+    /// For each antenna and phase: every pilot block, with a window's length before and after it.
+    pub branches: Vec<Grid>,
+    /// Those of the first antenna, then of the second.
     slots: Vec<Slots>,
     /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
     coherence: Vec<Complex32>,
@@ -77,15 +86,15 @@ pub(super) struct PilotCheck {
 }
 
 impl PilotCheck {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, antennas: usize) -> Self {
         let (window, blocks) = (layout.profile.delay_window, &layout.pilot_blocks);
         let grid = Grid::new(blocks.rows() + 2 * window, blocks.columns());
         Self {
             window,
-            slots: vec![Slots::default(); grid.strips()],
-            responses: Vec::with_capacity(grid.strips() * LANES),
+            slots: vec![Slots::default(); antennas * grid.strips()],
+            responses: Vec::with_capacity(antennas * grid.strips() * LANES),
             roots: (0..window).map(|k| phasor(TAU * k as f64 / window as f64)).collect(),
-            branches: [grid.clone(), grid],
+            branches: vec![grid; 2 * antennas],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
             agreement: vec![Complex32::ZERO; 2 * window + 1],
             profile: vec![0.0; 2 * window + 1],
@@ -94,10 +103,16 @@ impl PilotCheck {
 
     /// `suspect` says that a frame may be close by, a whole number of slots away.
     pub fn check(&mut self, pilots: &Grid, suspect: bool) -> Option<Fix> {
-        let (received, lags) = (&self.branches[0], self.coherence.len());
+        if let [first, _, second, _] = &self.branches[..] {
+            // If an interferer is the strongest signal, this nulls it in the second antenna.
+            Covariance::of_lanes(first.lanes(), second.lanes())
+                .whitening()
+                .mix_grids(&mut self.branches);
+        }
+        let (rows, lags) = (self.branches[0].rows(), self.coherence.len());
         let (blocks, length) = (pilots.columns() as f32, pilots.rows() as f32);
-        let noise =
-            received.dot(received, received.rows()) / (received.rows() as f32 * blocks) * length;
+        let energies = self.branches.iter().step_by(2).map(|branch| branch.dot(branch, rows));
+        let noise = energies.fold(0.0, f32::max) / (rows as f32 * blocks) * length;
         self.slots.fill(Slots::default());
         for lag in 0..lags {
             (self.coherence[lag], self.agreement[lag]) = self.correlate(pilots, 0, lag);
@@ -124,7 +139,8 @@ impl PilotCheck {
         let period = 2.0 * self.window as f64;
         let lag_zero =
             parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt)) - period;
-        let first = self.place_window(SIGNIFICANCE * noise * (blocks - 1.0).sqrt(), peak);
+        let pairs = (blocks - 1.0) * self.antennas() as f32;
+        let first = self.place_window(SIGNIFICANCE * noise * pairs.sqrt(), peak);
         let over_paths = |values: &[Complex32]| -> Complex32 {
             let is_path = |lag: &usize| *lag == peak || self.profile[*lag] > 0.0;
             (0..lags).filter(is_path).map(|lag| values[lag]).sum()
@@ -148,7 +164,8 @@ impl PilotCheck {
     /// each slot in proportion to that slot's shift.
     pub fn shows_alias(&self, variants: &[PilotVariant]) -> bool {
         let coherence = |alias: usize| {
-            let pairs = self.responses.array_windows().zip(variants.array_windows());
+            let antennas = self.responses.chunks(self.responses.len() / self.antennas());
+            let pairs = antennas.flat_map(|it| it.array_windows().zip(variants.array_windows()));
             let steps = pairs.map(|([early, late], [before, after])| {
                 let shift = after.shift + self.window - before.shift;
                 late * early.conj() * self.roots[alias * shift % self.window]
@@ -159,8 +176,17 @@ impl PilotCheck {
         (1..self.window).any(|alias| coherence(alias) > ALIAS_MARGIN * own)
     }
 
-    fn correlate(&mut self, pilots: &Grid, branch: usize, lag: usize) -> (Complex32, Complex32) {
-        vectorized!(simd => correlate(simd, &self.branches[branch], pilots, lag, &mut self.slots))
+    fn antennas(&self) -> usize {
+        self.branches.len() / 2
+    }
+
+    /// The coherence and the agreement at one sampling `phase` and `lag`, summed over the antennas.
+    fn correlate(&mut self, pilots: &Grid, phase: usize, lag: usize) -> (Complex32, Complex32) {
+        let antennas = self.branches.chunks(2).zip(self.slots.chunks_mut(pilots.strips()));
+        antennas.fold(Default::default(), |sums, (branches, slots)| {
+            let own = vectorized!(simd => correlate(simd, &branches[phase], pilots, lag, slots));
+            (sums.0 + own.0, sums.1 + own.1)
+        })
     }
 
     fn each_slot<T>(&self, value: impl Fn(&Slots, usize) -> T + Copy) -> impl Iterator<Item = T> {
@@ -183,7 +209,7 @@ impl PilotCheck {
             self.each_slot(|slots, lane| (slots.early.get(lane) + slots.late.get(lane)).norm_sqr())
         };
         let squares: f32 = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum();
-        let widespread = strength * strength > LEAST_SLOT_PAIRS * squares;
+        let widespread = strength * strength > LEAST_SLOT_PAIRS * self.antennas() as f32 * squares;
         widespread && 4.0 * agreement.norm() > LEAST_AGREEMENT * strength
     }
 

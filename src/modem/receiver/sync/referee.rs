@@ -25,11 +25,11 @@ pub(super) struct Referee {
 }
 
 impl Referee {
-    pub fn new(layout: &Arc<Layout>) -> Self {
+    pub fn new(layout: &Arc<Layout>, antennas: usize) -> Self {
         Self {
-            filter: MatchedFilter::new(layout),
-            estimator: Estimator::new(layout),
-            taps: Taps::new(&layout.profile, 2, layout.profile.delay_window),
+            filter: MatchedFilter::new(layout, antennas),
+            estimator: Estimator::new(layout, antennas),
+            taps: Taps::new(&layout.profile, 2 * antennas, layout.profile.delay_window),
         }
     }
 

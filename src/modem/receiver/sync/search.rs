@@ -8,6 +8,7 @@ use super::Guess;
 use super::pilot_search::PilotSearch;
 use super::preamble::{BLOCK, Candidate, ChirpSearch, HOP, OffsetSearch};
 use crate::modem::receiver::clean::{Correction, History, SearchCleaner};
+use crate::modem::receiver::spatial::{Covariance, MOST_ANTENNAS};
 use crate::modem::{Interference, InterferenceSum, Layout};
 
 /// Samples read before a block: for the search around a candidate, and the cleaner's run-in.
@@ -26,18 +27,28 @@ pub(super) struct Search {
     cleaner: SearchCleaner,
     chirps: ChirpSearch,
     offsets: OffsetSearch,
-    pilots: PilotSearch,
+    streams: Vec<Stream>,
     /// The pilots can be trusted to notice if I and Q change places, which spares a correlation.
     ample_pilots: bool,
-    stretch: Vec<Complex32>,
     candidates: Vec<Candidate>,
+}
+
+/// The first antenna, or what the second adds to it. Each is searched by itself.
+struct Stream {
+    stretch: Vec<Complex32>,
+    pilots: PilotSearch,
     /// Where the pilots last showed a frame. They go on showing it until it has passed.
     last_shown: Option<Guess>,
 }
 
 impl Search {
-    pub fn new(layout: &Arc<Layout>) -> Self {
+    pub fn new(layout: &Arc<Layout>, antennas: usize) -> Self {
         let profile = &layout.profile;
+        let stream = |_| Stream {
+            stretch: vec![Complex32::ZERO; LEAD + BLOCK],
+            pilots: PilotSearch::new(layout),
+            last_shown: None,
+        };
         Self {
             frame_samples: layout.frame_samples() as i64,
             symbol_rate_hz: profile.symbol_rate_hz(),
@@ -45,12 +56,10 @@ impl Search {
             cleaner: SearchCleaner::new(LEAD + BLOCK, profile.sample_rate_hz()),
             chirps: ChirpSearch::new(profile),
             offsets: OffsetSearch::new(profile),
-            pilots: PilotSearch::new(layout),
+            streams: (0..antennas).map(stream).collect(),
             ample_pilots: profile.doppler_bins * profile.delay_window >= AMPLE_PILOTS.0
                 && layout.frame_samples() >= AMPLE_PILOTS.1 * BLOCK,
-            stretch: vec![Complex32::ZERO; LEAD + BLOCK],
             candidates: Vec::with_capacity(HOP),
-            last_shown: None,
         }
     }
 
@@ -58,51 +67,78 @@ impl Search {
     /// `known` is the end of the last frame, and whether its I and Q were swapped.
     pub fn run(
         &mut self,
-        history: &mut History,
+        histories: &mut [History],
         position: i64,
         (occupied_until, swapped): (i64, bool),
         guesses: &mut Vec<Guess>,
     ) {
-        let Some(level) = self.read(history, position, None) else { return };
+        let mut levels = [None; MOST_ANTENNAS];
+        let found = self.read(histories, position, &mut levels);
+        // What lies beside the band may be our own signal, on another frequency.
+        let is_in_band = found.frequency_hz.abs() < self.symbol_rate_hz / 2.0;
+        self.interference.add(if is_in_band { found } else { Interference::default() });
+        if levels == [None; MOST_ANTENNAS] {
+            return;
+        }
         self.find_preambles(position, swapped, guesses);
-        let by_pilots = self.find_pilots(position, occupied_until, history.start());
-        if let Some(quiet) = history.drowned_level(level) {
-            self.read(history, position, Some(quiet));
+        let earliest = occupied_until.max(histories[0].start() - self.frame_samples / 4);
+        let mut by_pilots = [None; MOST_ANTENNAS];
+        for (guess, stream) in by_pilots.iter_mut().zip(&mut self.streams) {
+            *guess = stream.find_pilots(position, occupied_until, earliest);
+        }
+        for (level, history) in levels.iter_mut().zip(&mut *histories) {
+            *level = level.and_then(|level| history.drowned_level(level));
+        }
+        if levels != [None; MOST_ANTENNAS] {
+            self.read(histories, position, &mut levels);
             self.find_preambles(position, swapped, guesses);
         }
-        guesses.extend(by_pilots);
+        guesses.extend(by_pilots.into_iter().flatten());
         guesses.sort_by_key(|guess| (-guess.position, guess.swapped));
     }
 
-    /// Fills `stretch` with a cleaned block. Returns its level, unless it is silent.
-    fn read(&mut self, history: &mut History, position: i64, level: Option<f32>) -> Option<f32> {
-        let moments = history.read(position - LEAD as i64, level, &mut self.stretch);
-        let correction =
-            Correction { dc: moments.mean, image: Complex32::ZERO, gain: 1.0, swapped: false };
-        history.correct(correction, &mut self.stretch);
-        let found = self.cleaner.clean(&mut self.stretch);
-        if level.is_none() {
-            // What lies beside the band may be our own signal, on another frequency.
-            let is_in_band = found.frequency_hz.abs() < self.symbol_rate_hz / 2.0;
-            self.interference.add(if is_in_band { found } else { Interference::default() });
+    /// Fills the streams with a cleaned block, and returns what was removed. An antenna is read at
+    /// its entry in `levels`, if it has one. It leaves its level there, unless it is silent.
+    fn read(
+        &mut self,
+        histories: &mut [History],
+        position: i64,
+        levels: &mut [Option<f32>],
+    ) -> Interference {
+        for ((history, level), stream) in histories.iter_mut().zip(levels).zip(&mut self.streams) {
+            let moments = history.read(position - LEAD as i64, *level, &mut stream.stretch);
+            let correction =
+                Correction { dc: moments.mean, image: Complex32::ZERO, gain: 1.0, swapped: false };
+            history.correct(correction, &mut stream.stretch);
+            *level = (moments.count > 0).then_some(moments.level);
         }
-        (moments.count > 0).then_some(moments.level)
+        if let [Stream { stretch: first, .. }, Stream { stretch: second, .. }] =
+            &mut self.streams[..]
+        {
+            Covariance::of_samples(first, second).whitening().mix_samples(first, second);
+        }
+        let each = self.streams.iter_mut().map(|stream| self.cleaner.clean(&mut stream.stretch));
+        each.fold(Interference::default(), Interference::stronger)
     }
 
     fn find_preambles(&mut self, position: i64, swapped: bool, guesses: &mut Vec<Guess>) {
         let orders = if self.ample_pilots { &[swapped][..] } else { &[false, true] };
-        self.chirps.search(&self.stretch[LEAD..], orders, &mut self.candidates);
-        for &Candidate { lag, swapped, .. } in &self.candidates {
-            let start = LEAD + lag - self.offsets.lead();
-            if let Some((offset, carrier)) = self.offsets.search(&self.stretch[start..], swapped) {
-                let position = position + (start + offset) as i64 - LEAD as i64;
-                guesses.push(Guess::new(position, carrier, swapped));
+        for Stream { stretch, .. } in &self.streams {
+            self.chirps.search(&stretch[LEAD..], orders, &mut self.candidates);
+            for &Candidate { lag, swapped, .. } in &self.candidates {
+                let start = LEAD + lag - self.offsets.lead();
+                if let Some((offset, carrier)) = self.offsets.search(&stretch[start..], swapped) {
+                    let position = position + (start + offset) as i64 - LEAD as i64;
+                    guesses.push(Guess::new(position, carrier, swapped));
+                }
             }
         }
     }
+}
 
-    /// Leaves out frames that overlap the last one, or of which much lies before the `oldest` sample.
-    fn find_pilots(&mut self, position: i64, occupied_until: i64, oldest: i64) -> Option<Guess> {
+impl Stream {
+    /// Skips the samples of the last frame, and leaves out frames that begin before `earliest`.
+    fn find_pilots(&mut self, position: i64, occupied_until: i64, earliest: i64) -> Option<Guess> {
         let skipped = occupied_until.saturating_sub(position).clamp(0, HOP as i64);
         let samples = &self.stretch[LEAD..][skipped as usize..HOP];
         let guess = self.pilots.search(samples, position + skipped)?;
@@ -110,7 +146,6 @@ impl Search {
             guess.position.abs_diff(last.position) > LEAD as u64
                 || (guess.radians_per_sample - last.radians_per_sample).abs() > OTHER_CARRIER
         });
-        let earliest = occupied_until.max(oldest - self.frame_samples / 4) - LEAD as i64;
-        (is_new && guess.position >= earliest).then_some(guess)
+        (is_new && guess.position >= earliest - LEAD as i64).then_some(guess)
     }
 }
