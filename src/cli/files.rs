@@ -50,3 +50,8 @@ impl Files {
         Ok(())
     }
 }
+
+/// Whether `path` is a file or will be one. Unlike a pipe or a device, that can be opened afresh.
+pub fn is_file(path: &Path) -> bool {
+    path != "-" && (path.is_file() || !path.exists())
+}

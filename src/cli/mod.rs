@@ -9,7 +9,7 @@ mod files;
 mod flags;
 mod interrupt;
 mod kind;
-mod mirror;
+mod listener;
 mod output;
 mod pace;
 mod pipe_end;
@@ -25,6 +25,7 @@ use std::process::ExitCode;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::Parser;
+use otfs::text::Setting;
 use otfs::waveform::Profile;
 use otfs::{Error, InstructionSet, Result};
 
@@ -34,15 +35,9 @@ use self::commands::Command;
 #[derive(Parser)]
 #[command(name = "otfs", version, after_help = EXIT_STATUS)]
 struct Arguments {
-    /// The waveform: paper, wide, narrow or a TOML file
-    #[arg(
-        long,
-        global = true,
-        default_value = "paper",
-        value_name = "NAME|FILE",
-        help_heading = "Common options"
-    )]
-    profile: PathBuf,
+    /// The waveform: paper, wide, narrow or a TOML file [default: paper; a receiver also finds the others]
+    #[arg(long, global = true, value_name = "NAME|FILE", help_heading = "Common options")]
+    profile: Option<PathBuf>,
     /// Use avx512, avx2 or baseline instructions instead of the CPU's best
     #[arg(
         long,
@@ -73,6 +68,7 @@ pub fn run() -> ExitCode {
     unsafe {
         flags::radio::quieten_drivers();
     }
+    Setting::rename(flags::flag_name);
     let arguments = Arguments::parse();
     tracing_subscriber::fmt()
         .with_writer(|| terminal::Writer::Messages)
@@ -95,9 +91,9 @@ fn execute(arguments: Arguments) -> Result<Outcome> {
     if let Some(set) = arguments.simd {
         set.force()?;
     }
-    let profile = Profile::load(&arguments.profile)?;
-    arguments.command.files().may_read(Some(&arguments.profile)).check()?;
-    arguments.command.run(&profile)
+    let profile = arguments.profile.as_ref().map(Profile::load).transpose()?;
+    arguments.command.files().may_read(arguments.profile.as_deref()).check()?;
+    arguments.command.run(profile.as_ref())
 }
 
 /// Prints a line for people. Unlike `eprintln!`, it survives a closed standard error.

@@ -13,6 +13,14 @@ pub fn hertz(text: &str) -> Result<f64, String> {
         .map_err(|_| "write it like 2450000000, 2.45e9, 2.45G or 2450MHz".into())
 }
 
+/// The shortest way to write a frequency or rate so that [`hertz`] reads it exactly, such as `3.84M`.
+pub fn with_prefix(hz: f64) -> String {
+    let prefixed = [(1e9, "G"), (1e6, "M"), (1e3, "k")].map(|(unit, prefix)| {
+        Some(format!("{}{prefix}", hz / unit)).filter(|it| hz.abs() >= unit && hertz(it) == Ok(hz))
+    });
+    prefixed.into_iter().flatten().next().unwrap_or_else(|| (hz + 0.0).to_string())
+}
+
 /// Parses a time such as `300ns` or `1.5us`. A bare number counts units of `bare_s` seconds.
 pub fn seconds(text: &str, bare_s: f64) -> Result<f64, String> {
     let units = [("ns", 1e-9), ("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("", bare_s)];
@@ -52,6 +60,13 @@ mod tests {
             assert_eq!(hertz(text), Ok(2.45e9), "{text}");
         }
         assert_eq!(hertz("-120k"), Ok(-120e3));
+    }
+
+    #[test]
+    fn a_frequency_is_written_as_it_would_be_typed() {
+        for (hz, text) in [(3.84e6, "3.84M"), (-120e3, "-120k"), (-0.0, "0"), (2.45e9, "2.45G")] {
+            assert_eq!(with_prefix(hz), text);
+        }
     }
 
     #[test]

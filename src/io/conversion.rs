@@ -2,6 +2,7 @@
 
 use crate::dsp::resampler::Resampler;
 use crate::error::within;
+use crate::text::naming::{OFFSET, PROFILE, RATE};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -50,7 +51,7 @@ impl Conversion {
         }
         Err(Error::Setting(format!(
             "at an offset of {}Hz the signal needs a sample rate of {}S/s, not {}S/s; \
-             raise --rate or lower --offset",
+             raise {RATE} or lower {OFFSET}",
             si(self.offset_hz),
             si(self.bandwidth_hz + 2.0 * self.offset_hz.abs()),
             si(rate_hz)
@@ -66,7 +67,7 @@ impl Conversion {
         if !(Self { offset_hz: 0.0, ..*self }).fits(rate_hz) || rate_hz < lowest_hz {
             return Err(blame(format!(
                 "a sample rate of {}S/s is too low for the signal, which is {}Hz wide; \
-                 check --rate, or use a narrower waveform, such as --profile narrow",
+                 check {RATE}, or use a narrower waveform, such as {PROFILE} narrow",
                 si(rate_hz),
                 si(self.bandwidth_hz)
             )));
@@ -74,7 +75,7 @@ impl Conversion {
         if rate_hz > self.sample_rate_hz * MAX_RATE_RATIO {
             return Err(blame(format!(
                 "a sample rate of {}S/s is over the limit of {MAX_RATE_RATIO} times the \
-                 signal's; check --rate",
+                 signal's; check {RATE}",
                 si(rate_hz)
             )));
         }

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::{Conversion, Levels, Reading, SampleSource, SourceInfo};
 use crate::dsp::{balancer::Balancer, mixer::Mixer, pairs, resampler::Resampler};
+use crate::text::naming::{FREQUENCY, OFFSET};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -70,7 +71,7 @@ impl Downconverter {
         // A signal that was shifted digitally wraps around the band, and comes back whole.
         if !(0.0..=nominal_hz / 2.0).contains(&conversion.offset_hz.abs()) {
             return Err(Error::Setting(format!(
-                "an offset of {}Hz lies outside a recording at {}S/s; check --offset and --freq",
+                "an offset of {}Hz lies outside a recording at {}S/s; check {OFFSET} and {FREQUENCY}",
                 si(conversion.offset_hz),
                 si(nominal_hz)
             )));

@@ -8,6 +8,7 @@ mod conversion;
 mod downconverter;
 mod encoding;
 mod excerpt;
+mod memory;
 mod meter;
 pub(crate) mod pipe;
 mod radio;
@@ -17,9 +18,11 @@ mod upconverter;
 pub use capture::{
     CaptureReader, CaptureWriter, Format, ReadOptions, WriteOptions, refuse_overwrite,
 };
+pub(crate) use capture::{is_stream, likely_formats};
 pub use conversion::Conversion;
 pub use downconverter::Downconverter;
 pub use excerpt::Excerpt;
+pub use memory::MemorySource;
 pub use radio::{FoundRadio, Gain, Radio, Tuning};
 pub use stream::{Annotation, Levels, Reading, SampleSink, SampleSource, SourceInfo};
 pub use upconverter::Upconverter;

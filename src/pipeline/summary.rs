@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::InterferenceSummary;
 use crate::modem::StageTimes;
+use crate::text::naming::{DETECTOR, FORMAT, OFFSET, PROFILE, RATE, SCHEME};
 
 /// The receiver's counts and measurements. Serialised, it is what `otfs rx --summary` writes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -140,14 +141,32 @@ pub enum Diagnosis {
 
 impl fmt::Display for Diagnosis {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Silence => "silence: the input holds next to no signal; check the antenna or cable, raise the gain, and see that the transmitter is on",
-            Self::Clipping => "clipping: the signal hits the converter's limits; lower the gain or add an attenuator (or, for a raw file, check --format)",
-            Self::NoPreamble => "signal or noise, but no preamble; check that both ends use the same frequency and --profile, and a recording's --format, --rate and --offset",
-            Self::NoHeader => "frames, but no readable header; the signal lies off the frequency that is listened to, is far too weak, or has another profile",
-            Self::Interference => "interference: other signals hold most of the power; move to another frequency, or raise the transmit power, and check that the transmitter is on and has the same --profile",
-            Self::NewerFormat => "frames of a newer format; upgrade otfs",
-            Self::NoPayload => "headers, but no payloads: the SNR is too low for the scheme, or the frames are cut short; raise the power, or use a sturdier --mcs or --detector ep",
-        })
+        match self {
+            Self::Silence => write!(
+                formatter,
+                "silence: the input holds next to no signal; check the antenna or cable, raise the gain, and see that the transmitter is on"
+            ),
+            Self::Clipping => write!(
+                formatter,
+                "clipping: the signal hits the converter's limits; lower the gain or add an attenuator (or, for a raw file, check {FORMAT})"
+            ),
+            Self::NoPreamble => write!(
+                formatter,
+                "signal or noise, but no preamble; check that both ends use the same frequency and {PROFILE}, and a recording's {FORMAT}, {RATE} and {OFFSET}"
+            ),
+            Self::NoHeader => write!(
+                formatter,
+                "frames, but no readable header; the signal lies off the frequency that is listened to, is far too weak, or has another profile"
+            ),
+            Self::Interference => write!(
+                formatter,
+                "interference: other signals hold most of the power; move to another frequency, or raise the transmit power, and check that the transmitter is on and has the same {PROFILE}"
+            ),
+            Self::NewerFormat => write!(formatter, "frames of a newer format; upgrade otfs"),
+            Self::NoPayload => write!(
+                formatter,
+                "headers, but no payloads: the SNR is too low for the scheme, or the frames are cut short; raise the power, or use a sturdier {SCHEME} or {DETECTOR} ep"
+            ),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Text for and from users: reading it in any common encoding, and showing it safely.
 
+pub(crate) mod naming;
 mod settings;
 mod transcode;
 
@@ -7,6 +8,7 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::{Error, Result};
+pub use naming::Setting;
 pub(crate) use settings::from_toml;
 pub(crate) use transcode::Utf8Reader;
 

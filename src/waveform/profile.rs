@@ -67,8 +67,9 @@ impl Profile {
         Self { spacing_hz: 7.5e3, delay_window: 12, ..Self::paper() }
     }
 
-    pub(crate) fn built_in() -> [(&'static str, Self); 3] {
-        [("paper", Self::paper()), ("wide", Self::wide()), ("narrow", Self::narrow())]
+    /// The built-in profiles, with their names.
+    pub fn built_in() -> Vec<(&'static str, Self)> {
+        vec![("paper", Self::paper()), ("wide", Self::wide()), ("narrow", Self::narrow())]
     }
 
     /// A built-in profile by name, or a TOML file of at most 64 KiB.

@@ -36,7 +36,7 @@ fn each_unusable_file_gets_its_cause() {
         (folder.path(""), "name a file"),
         (folder.write("empty.cs8", []), "empty"),
         (folder.write("part.cf32", [1; 7]), "empty"),
-        (folder.write("x.bin", [1; 8]), "--format"),
+        (folder.write("x.bin", [1; 8]), "give the format setting"),
         (folder.write("x.cs8.xz", b"\xFD7zXZ\0"), "compressed"),
         (folder.write("x.cs8.gz", &gzip(&noise)[..500]), "gzip data is damaged or cut short"),
         (folder.write("x.cs8.zst", &zstd(&noise)[..500]), "zstd data is damaged or cut short"),

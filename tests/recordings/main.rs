@@ -9,6 +9,7 @@ mod damaged;
 mod forms;
 mod frames;
 mod pipes;
+mod search;
 mod sigmf;
 mod tables;
 mod writing;

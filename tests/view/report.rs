@@ -71,7 +71,7 @@ fn a_recording_too_slow_for_the_profile_is_drawn_at_its_own_rate() {
 fn a_signal_that_was_missed_gets_the_flags_that_find_it() {
     let arguments = "--profile narrow --rate 8M --offset 2M --out air.cs16";
     let folder = transmitted(&message(360), arguments);
-    let page = page(folder.path(), "air.cs16 --rate 8M", 3, &["No OTFS frame was found"]);
+    let page = page(folder.path(), "air.cs16 --rate 8M --no-search", 3, &["No OTFS frame was found"]);
     let advice = page.split("its width suggests ").nth(1).unwrap().split(".<").next().unwrap();
     run(folder.path(), &format!("rx air.cs16 --rate 8M {advice}"), 0);
 }

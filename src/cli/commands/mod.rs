@@ -77,14 +77,15 @@ impl Command {
         }
     }
 
-    pub(super) fn run(&self, profile: &Profile) -> Result<Outcome> {
+    pub(super) fn run(&self, given: Option<&Profile>) -> Result<Outcome> {
+        let profile = &given.cloned().unwrap_or_default();
         match self {
             Self::Tx(arguments) => tx::run(arguments, profile),
-            Self::Rx(arguments) => rx::run(arguments, profile),
+            Self::Rx(arguments) => rx::run(arguments, given),
             Self::Loopback(arguments) => loopback::run(arguments, profile),
-            Self::Inspect(arguments) => inspect::run(arguments, profile),
+            Self::Inspect(arguments) => inspect::run(arguments, given),
             Self::Send(arguments) => send::run(arguments, profile),
-            Self::Receive(arguments) => receive::run(arguments, profile),
+            Self::Receive(arguments) => receive::run(arguments, given),
             #[cfg(target_os = "linux")]
             Self::Link(arguments) => link::run(arguments, profile),
             Self::Devices(arguments) => devices::run(arguments),

@@ -13,7 +13,6 @@ use crate::cli::files::Files;
 use crate::cli::flags::receiver::ReceiverArgs;
 use crate::cli::flags::source::SourceArgs;
 use crate::cli::kind::KindFilter;
-use crate::cli::status::Reception;
 use crate::cli::{Outcome, interrupt, say, summary, units};
 
 #[derive(clap::Args)]
@@ -42,16 +41,13 @@ pub fn files(arguments: &Arguments) -> Files {
     arguments.receiver.files(arguments.source.files())
 }
 
-pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
-    let settings = arguments.receiver.settings(profile)?;
-
+pub fn run(arguments: &Arguments, profile: Option<&Profile>) -> Result<Outcome> {
     let stop = interrupt::stop_flag();
-    let mut source = arguments.source.open(profile)?;
+    let listener = arguments.receiver.open(&arguments.source, profile)?;
     let mut files = FileReceiver::new(&arguments.dir, arguments.max_size)?;
     let (mut filter, mut tally) = (KindFilter::new(PayloadKind::File), Tally::default());
     let enough = |tally: &Tally| arguments.count.is_some_and(|count| tally.stored >= count.get());
-    let mut status = Reception::new(arguments.receiver.status_line(), source.info());
-    let summary = arguments.receiver.run_without_status(source.as_mut(), &settings, |event| {
+    let summary = arguments.receiver.listen(&listener, |event, status| {
         status.update_with(event, || files.unfinished().next_back().as_ref().map(progress));
         if let Some((header, payload)) = filter.pick(event).filter(|_| !enough(&tally)) {
             files.accept(&header, payload)?.into_iter().for_each(|event| tally.announce(event));
@@ -59,7 +55,6 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
         }
         Ok(())
     })?;
-    drop(status);
     summary::print(&summary);
     filter.report("left out");
     if enough(&tally) {

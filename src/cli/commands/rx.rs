@@ -43,16 +43,18 @@ pub fn files(arguments: &Arguments) -> Files {
     arguments.receiver.files(arguments.source.files()).writes([&arguments.out])
 }
 
-pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
-    let settings = arguments.receiver.settings(profile)?;
-
+pub fn run(arguments: &Arguments, profile: Option<&Profile>) -> Result<Outcome> {
     let socket = arguments.udp.map(Socket::towards).transpose()?;
     interrupt::stop_flag();
-    let mut source = arguments.source.open(profile)?;
+    let listener = arguments.receiver.open(&arguments.source, profile)?;
     if let Some(socket) = socket {
         let mut delivery = Delivery::new(&socket, PayloadKind::Datagrams);
         delivery.choice = arguments.stream.unwrap_or(Choice::All);
-        let summary = delivery.run(&arguments.receiver, source.as_mut(), &settings)?;
+        let summary = arguments.receiver.listen(&listener, |event, status| {
+            status.update(event);
+            delivery.accept(event);
+            Ok(())
+        })?;
         return Ok(delivery.report(&summary));
     }
     let mut output = Output::create(&arguments.out)?;
@@ -60,7 +62,8 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let unattended = arguments.source.is_file() && !arguments.receiver.realtime;
     let choice = arguments.stream.unwrap_or(Choice::First);
     let mut selector = Selector::new(choice, unattended, |payload: &[u8]| output.write(payload));
-    let received = arguments.receiver.run(source.as_mut(), &settings, |event| {
+    let received = arguments.receiver.listen(&listener, |event, status| {
+        status.update(event);
         filter.pick(event);
         selector.accept(event)
     });

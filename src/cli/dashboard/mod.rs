@@ -52,12 +52,12 @@ pub fn check() -> Result<()> {
     ))
 }
 
-/// As [`pipeline::receive`], with the dashboard on the screen. With `hold`, that stays after the
-/// input has ended, until the user quits.
+/// As [`pipeline::receive`], with the dashboard on the screen. If `hold` says so once the input
+/// has ended, that stays until the user quits.
 pub fn receive(
     source: &mut dyn SampleSource,
     settings: &ReceiveSettings,
-    hold: bool,
+    hold: &dyn Fn() -> Result<bool>,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
     let (mut settings, stop) = (settings.clone(), interrupt::stop_flag());
@@ -73,7 +73,7 @@ pub fn receive(
         lock(&link).update(event);
         on_event(event)
     })?;
-    if hold {
+    if hold()? {
         lock(&link).update(Event::Progress(&summary));
         let _ = screen.orders.send(Order::End);
         while !stop.load(Ordering::Relaxed) {

@@ -43,7 +43,7 @@ impl<'a> Delivery<'a> {
     }
 
     /// A datagram that the system refuses is only counted, as the next may well pass.
-    fn accept(&mut self, event: Event<'_>) {
+    pub fn accept(&mut self, event: Event<'_>) {
         let Some((header, payload)) = self.filter.pick(event) else { return };
         if self.choice.excludes(header.stream) {
             return;

@@ -33,7 +33,7 @@ pub struct RadioArgs {
     clock_source: Option<String>,
     /// How fast the radio's clock runs, in parts per million
     #[arg(long, value_parser = units::number, allow_hyphen_values = true)]
-    ppm: Option<f64>,
+    pub ppm: Option<f64>,
 }
 
 impl RadioArgs {

@@ -4,12 +4,16 @@ use std::path::PathBuf;
 
 use otfs::Result;
 use otfs::detect::{DetectorKind, Schedule};
+use otfs::find::{Search, Signal};
 use otfs::io::SampleSource;
 use otfs::pipeline::{self, Event, ReceiveSettings, Recording, Summary};
 use otfs::waveform::Profile;
+use serde::Serialize;
 
+use super::source::SourceArgs;
 use crate::cli::events::JsonLines;
-use crate::cli::files::Files;
+use crate::cli::files::{Files, is_file};
+use crate::cli::listener::{Listener, Samples};
 use crate::cli::pace::Paced;
 use crate::cli::{dashboard, interrupt, say, status, summary};
 
@@ -97,6 +101,43 @@ impl ReceiverArgs {
         status::Line::new(!self.no_status && !self.dashboard)
     }
 
+    /// Opens `source` for [`ReceiverArgs::listen`]. `profile` is the one that the user has named.
+    pub fn open(&self, source: &SourceArgs, profile: Option<&Profile>) -> Result<Listener> {
+        self.settings(&profile.cloned().unwrap_or_default())?;
+        let search = match &self.record {
+            // A pipe cannot take back the samples of a first attempt.
+            Some(path) if !is_file(path) && !source.is_file() => Search::Never,
+            Some(path) if !is_file(path) => Search::First,
+            _ if self.dashboard || self.realtime => Search::First,
+            _ => Search::IfNeeded,
+        };
+        source.open(profile, search, Samples::Centred)
+    }
+
+    /// As [`ReceiverArgs::run`], and again if that yields no frame and the signal is found elsewhere.
+    /// `on_event` keeps the status line up to date.
+    pub fn listen(
+        &self,
+        listener: &Listener,
+        mut on_event: impl FnMut(Event<'_>, &mut status::Reception) -> Result<()>,
+    ) -> Result<Summary> {
+        let (mut outputs, mut is_retry) = (self.create_outputs()?, false);
+        let mut summary = listener.run(|mut attempt| {
+            if std::mem::replace(&mut is_retry, true) && self.events.as_deref().is_some_and(is_file)
+            {
+                outputs.events = self.events.as_deref().map(JsonLines::create).transpose()?;
+            }
+            let (source, settings) = (attempt.source.as_mut(), self.settings(&attempt.profile)?);
+            let mut status = status::Reception::new(self.status_line(), source.info());
+            self.receive(source, &settings, &mut outputs, &|| listener.is_done(), &mut |event| {
+                listener.observe(event);
+                on_event(event, &mut status)
+            })
+        })?;
+        summary.notes.extend(listener.notes());
+        outputs.finish(summary, &listener.signals())
+    }
+
     /// Receives until the source ends or the user stops it, and writes the machine output.
     pub fn run(
         &self,
@@ -118,8 +159,29 @@ impl ReceiverArgs {
         settings: &ReceiveSettings,
         mut on_event: impl FnMut(Event<'_>) -> Result<()>,
     ) -> Result<Summary> {
-        let mut events = self.events.as_deref().map(JsonLines::create).transpose()?;
-        let summary_file = self.summary.as_deref().map(JsonLines::create).transpose()?;
+        let mut outputs = self.create_outputs()?;
+        let summary = self.receive(source, settings, &mut outputs, &|| Ok(true), &mut on_event)?;
+        outputs.finish(summary, &[])
+    }
+
+    fn create_outputs(&self) -> Result<Outputs> {
+        let create = |path: &Option<PathBuf>| path.as_deref().map(JsonLines::create).transpose();
+        Ok(Outputs {
+            events: create(&self.events)?,
+            summary: create(&self.summary)?,
+            recorded: Ok(()),
+        })
+    }
+
+    /// One run of the receiver. Once that has ended, `is_last` says whether no other follows.
+    fn receive(
+        &self,
+        source: &mut dyn SampleSource,
+        settings: &ReceiveSettings,
+        outputs: &mut Outputs,
+        is_last: &dyn Fn() -> Result<bool>,
+        on_event: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Summary> {
         let (rate_hz, native_rate_hz) =
             (source.info().sample_rate_hz, source.info().native_rate_hz);
         let create = |path| Recording::create(path, None, source.info());
@@ -132,25 +194,47 @@ impl ReceiverArgs {
             if let (Event::Frame(frame), Some(recording)) = (event, &recording) {
                 recording.annotate(frame)?;
             }
-            events
-                .iter_mut()
-                .try_for_each(|file| file.write_event(event, rate_hz, native_rate_hz))?;
+            if let Some(file) = &mut outputs.events {
+                file.write_event(event, rate_hz, native_rate_hz)?;
+            }
             on_event(event)
         };
         let paced = self.realtime && !source.info().live;
         let source: &mut dyn SampleSource = if paced { &mut Paced::new(source) } else { source };
         let mut summary = if self.dashboard {
-            dashboard::receive(source, settings, self.hold, on_event)?
+            dashboard::receive(source, settings, &|| Ok(self.hold && is_last()?), on_event)?
         } else {
             pipeline::receive(source, settings, &interrupt::stop_flag(), on_event)?
         };
-        let recorded = recording.as_ref().map_or(Ok(()), Recording::finish);
+        outputs.recorded = recording.as_ref().map_or(Ok(()), Recording::finish);
         summary.unrecorded_samples = recording.as_ref().map_or(0, Recording::unrecorded_samples);
-        if self.dashboard && !(self.hold || paced) && summary.wall_seconds < GLIMPSE_S {
+        let was_brief = !(self.hold || paced) && summary.wall_seconds < GLIMPSE_S;
+        if self.dashboard && was_brief && is_last()? {
             say("note: for a longer look at the dashboard, add --realtime or --hold");
         }
-        summary_file.into_iter().try_for_each(|mut file| file.write(&summary))?;
-        recorded.inspect_err(|_| _ = summary::print(&summary))?;
+        Ok(summary)
+    }
+}
+
+/// The files for machines, which outlast one run of the receiver.
+struct Outputs {
+    events: Option<JsonLines>,
+    summary: Option<JsonLines>,
+    /// How `--record` ended. A failure is reported after the summary.
+    recorded: Result<()>,
+}
+
+impl Outputs {
+    fn finish(self, summary: Summary, signals: &[Signal]) -> Result<Summary> {
+        #[derive(Serialize)]
+        struct Closing<'a> {
+            #[serde(flatten)]
+            summary: &'a Summary,
+            signals: &'a [Signal],
+        }
+        let closing = Closing { summary: &summary, signals };
+        self.summary.into_iter().try_for_each(|mut file| file.write(&closing))?;
+        self.recorded.inspect_err(|_| _ = summary::print(&summary))?;
         Ok(summary)
     }
 }

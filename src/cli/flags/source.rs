@@ -1,16 +1,16 @@
 //! The arguments that say where samples come from.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use otfs::Result;
-use otfs::io::{
-    CaptureReader, Conversion, Downconverter, Excerpt, Format, ReadOptions, SampleSource,
-};
+use otfs::find::{Finder, Given, Search};
+use otfs::io::Format;
 use otfs::waveform::Profile;
 
 use super::radio::RadioArgs;
-use crate::cli::files::Files;
-use crate::cli::{mirror, units};
+use crate::cli::files::{Files, is_file};
+use crate::cli::listener::{Listener, Samples};
+use crate::cli::{interrupt, units};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Samples in")]
@@ -39,83 +39,43 @@ pub struct SourceArgs {
     /// Which recording of a SigMF archive, or which variable of a MAT-file, to read
     #[arg(long, value_name = "NAME", conflicts_with = "radio")]
     recording: Option<String>,
+    /// Take the samples only as they are described, and do not search them if that yields no frame
+    #[arg(long)]
+    no_search: bool,
 
     #[command(flatten)]
     radio: RadioArgs,
 }
 
 impl SourceArgs {
-    /// The signal, centred and at the profile's rate.
-    pub fn open(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
-        let source: Box<dyn SampleSource> = match &self.capture {
-            Some(path) => {
-                let (reader, conversion) = self.open_capture(path, profile)?;
-                Box::new(Downconverter::new(reader, &conversion)?)
-            }
-            None => self.open_radio(profile)?,
+    /// Opens the recording or starts the radio. `profile` is the one that the user has named.
+    pub fn open(
+        &self,
+        profile: Option<&Profile>,
+        search: Search,
+        samples: Samples,
+    ) -> Result<Listener> {
+        let mut given = Given::default();
+        (given.profile, given.frequency_hz) = (profile.cloned(), self.radio.freq);
+        (given.swap_iq, given.duration_s) = (self.swap_iq, self.duration);
+        given.search = if self.no_search { Search::Never } else { search };
+        let Some(path) = &self.capture else {
+            let (radio, mut tuning) = self.radio.load(&profile.cloned().unwrap_or_default())?;
+            (tuning.radio_rate_hz, tuning.offset_hz) = (self.rate, self.offset);
+            return Listener::new(Finder::listen(radio.receive_native(&tuning)?, &given)?, samples);
         };
-        Ok(self.shorten(source))
-    }
-
-    /// A recording at its own rate, or what a radio gives, and where the signal lies in it.
-    pub fn open_native(&self, profile: &Profile) -> Result<(Box<dyn SampleSource>, Conversion)> {
-        let centred = Conversion::new(profile.sample_rate_hz(), profile.bandwidth_hz());
-        let (source, conversion) = match &self.capture {
-            Some(path) => self.open_capture(path, profile)?,
-            None => (self.open_radio(profile)?, centred),
-        };
-        Ok((self.shorten(source), conversion))
-    }
-
-    fn shorten(&self, source: Box<dyn SampleSource>) -> Box<dyn SampleSource> {
-        match self.duration {
-            Some(duration_s) => Box::new(Excerpt::new(source, duration_s)),
-            None => source,
-        }
+        (given.read.format, given.read.rate_hz) = (self.format, self.rate);
+        (given.read.channel, given.read.recording) = (self.channel, self.recording.clone());
+        (given.offset_hz, given.ppm) = (self.offset, self.radio.ppm.unwrap_or(0.0));
+        Listener::new(Finder::open(path, &given, &interrupt::stop_flag())?, samples)
     }
 
     /// Whether the samples come from a file, which unlike a pipe or a radio can be read again.
     pub fn is_file(&self) -> bool {
-        self.capture.as_ref().is_some_and(|path| path != "-" && (path.is_file() || !path.exists()))
+        self.capture.as_deref().is_some_and(is_file)
     }
 
     pub fn files(&self) -> Files {
         self.radio.files().reads(&self.capture)
-    }
-
-    fn open_radio(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
-        let (radio, mut tuning) = self.radio.load(profile)?;
-        (tuning.radio_rate_hz, tuning.offset_hz) = (self.rate, self.offset);
-        tuning.swap_iq = self.swap_iq;
-        radio.receive(&tuning)
-    }
-
-    fn open_capture(
-        &self,
-        path: &Path,
-        profile: &Profile,
-    ) -> Result<(Box<dyn SampleSource>, Conversion)> {
-        let mut options = ReadOptions::default();
-        options.format = self.format;
-        options.rate_hz = self.rate;
-        options.default_rate_hz = Some(profile.sample_rate_hz());
-        options.channel = self.channel;
-        options.recording = self.recording.clone();
-        let reader = CaptureReader::open(path, &options)?;
-
-        let (centre_hz, asked_hz) = (reader.info().centre_hz, self.radio.freq);
-        let implied_hz = asked_hz.zip(centre_hz).map(|(asked, centre)| asked - centre);
-        let mut conversion = self.radio.conversion(profile);
-        conversion.offset_hz = self.offset.or(implied_hz).unwrap_or(0.0);
-        conversion.frequency_hz = asked_hz.or(centre_hz.map(|hz| hz + conversion.offset_hz));
-        conversion.swap_iq = self.swap_iq;
-        if conversion.offset_hz != 0.0 && !self.swap_iq && self.is_file() {
-            // Whatever stops the search is reported when the recording is read in earnest.
-            let open = || CaptureReader::open(path, &options);
-            if mirror::is_mirrored(open, &conversion, profile).unwrap_or(false) {
-                conversion.offset_hz = -conversion.offset_hz;
-            }
-        }
-        Ok((Box::new(reader), conversion))
     }
 }

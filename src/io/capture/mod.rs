@@ -4,6 +4,7 @@ mod array;
 mod contents;
 mod csv;
 mod format;
+mod guess;
 mod input;
 mod layout;
 mod mat;
@@ -20,6 +21,7 @@ mod writer;
 use std::path::Path;
 
 pub use format::Format;
+pub(crate) use guess::likely_formats;
 pub use overwrite::refuse_overwrite;
 pub use reader::{CaptureReader, ReadOptions};
 pub use writer::{CaptureWriter, WriteOptions};
@@ -30,7 +32,7 @@ fn is_standard_stream(path: &Path) -> bool {
 }
 
 /// Whether `path` is a standard stream, a named pipe or a device.
-fn is_stream(path: &Path) -> bool {
+pub(crate) fn is_stream(path: &Path) -> bool {
     is_standard_stream(path) || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
 }
 

@@ -12,6 +12,7 @@ use super::sigmf::{archive, pair};
 use super::{ReadOptions, cannot_read, csv, is_standard_stream, mat, npy, sdriq, unusable, wav};
 use crate::io::encoding::Number;
 use crate::io::pipe::Pipe;
+use crate::text::naming::FORMAT;
 use crate::{Error, Result};
 
 pub(super) const EMPTY: &str = "it is empty: there is not one sample in it";
@@ -19,7 +20,7 @@ pub(super) const EMPTY: &str = "it is empty: there is not one sample in it";
 const TELLING_BYTES: u64 = 32;
 
 /// The container that a file's first bytes show.
-fn recognise(start: &[u8]) -> Option<Kind> {
+pub(super) fn recognise(start: &[u8]) -> Option<Kind> {
     [
         (wav::has_magic(start), Kind::Wav),
         (start.starts_with(npy::MAGIC), Kind::Npy),
@@ -92,7 +93,7 @@ fn unknown_format(path: &Path, start: &[u8]) -> Error {
     }
     unusable(
         path,
-        format!("its name does not say its format; give --format ({COMMON_FORMATS}, ...)"),
+        format!("its name does not say its format; give {FORMAT} ({COMMON_FORMATS}, ...)"),
     )
 }
 
@@ -116,7 +117,9 @@ pub(super) fn pipe(
         Kind::Raw(encoding) => {
             let mut layout = Layout::plain(encoding, 0..UNBOUNDED);
             if kind.is_none() {
-                layout.notes.push("the pipe is taken to carry cf32 (--format overrides it)".into());
+                layout
+                    .notes
+                    .push(format!("the pipe is taken to carry cf32 ({FORMAT} overrides it)"));
             }
             if options.second_channel.is_some() {
                 layout.channels = 2;

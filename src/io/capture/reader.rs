@@ -10,8 +10,10 @@ use super::layout::Layout;
 use super::name::Hints;
 use super::open::{self, EMPTY};
 use super::sigmf::pair;
-use super::{cannot_read, is_stream, unusable, wav};
+use super::{cannot_read, guess, is_stream, unusable, wav};
+use crate::io::encoding::{Encoding, Number};
 use crate::io::{Levels, Reading, SampleSource, SourceInfo, stream};
+use crate::text::naming::{CHANNEL, FORMAT, RATE};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -36,7 +38,8 @@ pub struct ReadOptions {
     pub recording: Option<String>,
 }
 
-/// The samples of a recording in any [`Format`], packed by gzip or zstd or not, at its own rate and with full scale at 1.
+/// The samples of a recording in any [`Format`], at its own rate and with full scale at 1. A file
+/// that is packed by gzip or zstd is unpacked as it is read.
 pub struct CaptureReader {
     path: PathBuf,
     input: Input,
@@ -81,6 +84,15 @@ impl CaptureReader {
             remaining_bytes: 0,
             buffered: 0,
         })
+    }
+
+    /// Whether its bytes are taken as the raw format called `name`, whatever their full scale.
+    pub(crate) fn is_read_as(&self, name: &str) -> bool {
+        let number = match self.layout.encoding.number {
+            Number::Q11 => Number::I16,
+            number => number,
+        };
+        guess::encoding(name) == Some(Encoding { number, ..self.layout.encoding })
     }
 
     fn start_next_segment(&mut self) -> Result<Option<Reading>> {
@@ -146,7 +158,7 @@ impl SampleSource for CaptureReader {
             self.remaining_bytes -= count as u64;
             self.buffered += count;
             if self.levels.samples == 0 && wav::has_magic(&self.buffer[..self.buffered]) {
-                return Err(unusable(&self.path, "it is a WAV file; give --format wav"));
+                return Err(unusable(&self.path, format!("it is a WAV file; give {FORMAT} wav")));
             }
             return Ok(Reading::Samples(self.decode(samples)));
         }
@@ -166,7 +178,7 @@ fn choose_channels(layout: &mut Layout, options: &ReadOptions) -> Result<Vec<usi
         )));
     } else if let ([channel], 2..) = (&chosen[..], channels) {
         layout.notes.push(format!(
-            "channel {channel} of {channels} is read; see --channel, which takes 0,1 for two antennas"
+            "channel {channel} of {channels} is read; see {CHANNEL}, which takes 0,1 for two antennas"
         ));
     }
     Ok(chosen)
@@ -184,14 +196,15 @@ fn choose_rate(
             return Err(Error::Setting(format!("the sample rate is {hz}, but must be above 0")));
         }
         (None, Some(hz), _) if !usable(hz) => {
-            return Err(unusable(path, format!("it states a sample rate of {hz}; give --rate")));
+            return Err(unusable(path, format!("it states a sample rate of {hz}; give {RATE}")));
         }
         (Some(hz), ..) | (_, Some(hz), _) => return Ok(hz),
         (.., Some(hz)) => (Some(hz), "the rate in the file's name is used"),
         _ => (options.default_rate_hz, "no rate is stated, so the profile's rate is assumed"),
     };
     let rate_hz = rate_hz.filter(|&hz| usable(hz));
-    let rate_hz = rate_hz.ok_or_else(|| unusable(path, "it states no sample rate; give --rate"))?;
-    layout.notes.push(format!("{origin}: {}S/s (--rate overrides it)", si(rate_hz)));
+    let rate_hz =
+        rate_hz.ok_or_else(|| unusable(path, format!("it states no sample rate; give {RATE}")))?;
+    layout.notes.push(format!("{origin}: {}S/s ({RATE} overrides it)", si(rate_hz)));
     Ok(rate_hz)
 }

@@ -8,6 +8,7 @@ use super::contents::Contents;
 use super::layout::{Layout, UNBOUNDED};
 use super::{cannot_read, unusable};
 use crate::io::encoding::{Encoding, Number};
+use crate::text::naming::FORMAT;
 use crate::{Error, Result};
 
 /// The most that may come before the samples.
@@ -58,7 +59,10 @@ pub(super) fn read_header(
         _ => cannot_read(path)(error),
     };
     if !has_magic(&read_array::<12>(stream).map_err(failed)?) {
-        return Err(unusable(path, "it has no WAV header; if it is raw samples, give --format"));
+        return Err(unusable(
+            path,
+            format!("it has no WAV header; if it is raw samples, give {FORMAT}"),
+        ));
     }
     let (mut position, mut format, mut long_size, mut centre_hz) = (12, None, None, None);
     let declared = loop {

@@ -14,6 +14,7 @@ use super::{cannot_write, is_standard_stream, is_stream, npy, wav};
 use crate::error::within;
 use crate::io::encoding::{Encoding, Number};
 use crate::io::{Annotation, SampleSink};
+use crate::text::naming::{FORMAT, RATE};
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -190,7 +191,7 @@ impl Container {
                 if let Some(named_hz) = hints.rate_hz.filter(|&hz| hz != options.rate_hz) {
                     let (path, named, rate) = (path.display(), si(named_hz), si(options.rate_hz));
                     tracing::warn!(
-                        "{path} is named as {named}S/s but holds {rate}S/s; read it with --rate"
+                        "{path} is named as {named}S/s but holds {rate}S/s; read it with {RATE}"
                     );
                 }
                 Ok((Self::Raw, encoding))
@@ -222,7 +223,7 @@ impl Container {
             }
             Some(Kind::Csv | Kind::Mat | Kind::Sdriq) | None => Err(Error::Setting(format!(
                 "the name {} gives no format that can be written; end it in .sigmf-meta, .sigmf, \
-                 .wav, .npy or .cf32, or give --format ({COMMON_FORMATS}, ...)",
+                 .wav, .npy or .cf32, or give {FORMAT} ({COMMON_FORMATS}, ...)",
                 path.display()
             ))),
         }

@@ -3,6 +3,7 @@
 use super::config::{Config, Direction, Interval, Side};
 use super::gain::Gain;
 use crate::io::{Conversion, stream};
+use crate::text::naming::ANTENNA;
 use crate::text::si;
 
 /// The part of a radio's rate that its decimating filters leave flat.
@@ -95,7 +96,7 @@ impl Plan {
         side.antenna = choose_antenna(&side, tuning);
         if side.antenna.is_none() && !side.antenna_choices.is_empty() {
             let choices = side.antenna_choices.join(", ");
-            return Err(format!("say which socket is wired with --antenna: one of {choices}"));
+            return Err(format!("say which socket is wired with {ANTENNA}: one of {choices}"));
         }
         let (rate_hz, offset_hz) = choose_rate(config, tuning)?;
         let range = side.frequency_range_hz.or(config.frequency_range_hz);

@@ -5,6 +5,7 @@ use super::waterfall::{BINS, Column, decibels, quantile};
 use super::{Inspection, has_room};
 use crate::io::Conversion;
 use crate::pipeline::Diagnosis;
+use crate::text::naming::{OFFSET, PROFILE, RATE, SCHEME};
 use crate::waveform::Profile;
 
 /// A rise over the floor, in frequency or in time, that is not taken for ripple or chance.
@@ -44,13 +45,13 @@ fn no_room(inspection: &Inspection) -> Vec<String> {
     vec![
         "No frame of this profile can be in this recording.".into(),
         format!(
-            "At {} it spans only {}, and the signal is {} wide. If that rate is wrong, give --rate. {}",
+            "At {} it spans only {}, and the signal is {} wide. If that rate is wrong, give {RATE}. {}",
             quantity(rate_hz, "S/s"),
             quantity(rate_hz, "Hz"),
             quantity(inspection.conversion.bandwidth_hz, "Hz"),
             match fitting {
                 Some((name, _)) =>
-                    format!("To search for frames that would fit, give --profile {name}."),
+                    format!("To search for frames that would fit, give {PROFILE} {name}."),
                 None => "No built-in profile is narrow enough.".into(),
             }
         ),
@@ -91,9 +92,9 @@ fn link(inspection: &Inspection) -> Vec<String> {
             "{} could not be decoded, at a mean SNR of {failed_db:.1} dB against {good_db:.1} dB for the good ones. {}",
             frames(log.failed.found),
             if failed_db < good_db - WEAKER_DB {
-                "That points to fades or interference: raise the power, or use a sturdier --mcs."
+                format!("That points to fades or interference: raise the power, or use a sturdier {SCHEME}.")
             } else {
-                "With so little difference, either the link is at its limit throughout (use a sturdier --mcs), or frames were cut short."
+                format!("With so little difference, either the link is at its limit throughout (use a sturdier {SCHEME}), or frames were cut short.")
             }
         ));
     }
@@ -149,13 +150,13 @@ fn resemblance(inspection: &Inspection, width_hz: f64, centre_hz: f64) -> Option
     let conversion = &inspection.conversion;
     let centre_hz = if conversion.swap_iq { -centre_hz } else { centre_hz };
     let astray = (centre_hz - conversion.offset_hz).abs() > OFF_CENTRE * width_hz;
-    let offset = astray.then(|| format!("--offset {:.0}k", centre_hz / 1e3));
+    let offset = astray.then(|| format!("{OFFSET} {:.0}k", centre_hz / 1e3));
     if resembles(&inspection.settings.profile) {
         return offset.map(|offset| format!("That is this profile's width; try {offset}."));
     }
     let (name, _) = Profile::built_in().into_iter().find(|(_, profile)| resembles(profile))?;
     let offset = offset.map_or(String::new(), |offset| format!(" {offset}"));
-    Some(format!("If that is OTFS, its width suggests --profile {name}{offset}."))
+    Some(format!("If that is OTFS, its width suggests {PROFILE} {name}{offset}."))
 }
 
 fn bursts(inspection: &Inspection) -> Option<String> {

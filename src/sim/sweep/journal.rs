@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::layout::{Layout, Slot};
 use super::{Results, Tally};
+use crate::text::naming::RESTART;
 use crate::{Error, Result};
 
 /// Many times the layout of the paper's figures.
@@ -55,7 +56,7 @@ impl Journal {
                 if !layout.is_same_study(results.layout()) {
                     return Err(Error::Input(format!(
                         "{} holds a run with other settings or of another version; repeat that \
-                         run's command to finish it, or add --restart to discard it",
+                         run's command to finish it, or add {RESTART} to discard it",
                         path.display()
                     )));
                 }

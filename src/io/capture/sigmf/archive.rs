@@ -16,6 +16,7 @@ use crate::io::capture::contents::Contents;
 use crate::io::capture::layout::Layout;
 use crate::io::capture::{cannot_read, unusable};
 use crate::io::encoding::Encoding;
+use crate::text::naming::RECORDING;
 
 const BLOCK: u64 = 512;
 /// The most that is read of the members' headers: several thousand files.
@@ -92,7 +93,7 @@ fn choose<'a>(
         (_, []) => Err("the archive holds no .sigmf-meta file".into()),
         (None, [only]) => Ok((only, None)),
         (None, [first, ..]) => {
-            Ok((first, Some(format!("of {names:?} the first is read; --recording picks another"))))
+            Ok((first, Some(format!("of {names:?} the first is read; {RECORDING} picks another"))))
         }
         (Some(name), _) => (metas.iter().find(|it| it.with_extension("").ends_with(name)))
             .map(|meta| (*meta, None))

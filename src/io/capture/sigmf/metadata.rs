@@ -14,6 +14,7 @@ use crate::io::capture::layout::{Layout, Segment, UNBOUNDED};
 use crate::io::capture::{cannot_read, unusable};
 use crate::io::encoding::Encoding;
 use crate::text::Utf8Reader;
+use crate::text::naming::FORMAT;
 
 /// Bounds the buffer that one sample of every channel needs.
 const MAX_CHANNELS: u64 = 1024;
@@ -102,7 +103,7 @@ impl Metadata {
         let Some(datatype) = &self.global.datatype else {
             let found = self.global.unknown_keys.first().map(|key| format!(", only {key:?}"));
             let found = found.unwrap_or_default();
-            return Err(format!("it has no core:datatype{found}; mend it, or give --format"));
+            return Err(format!("it has no core:datatype{found}; mend it, or give {FORMAT}"));
         };
         let lower = datatype.trim().to_ascii_lowercase();
         Encoding::from_datatype(&lower).ok_or_else(|| {

@@ -10,6 +10,7 @@ use crate::io::capture::layout::Layout;
 use crate::io::capture::name::{PACKED, unpacked};
 use crate::io::capture::{cannot_read, is_stream, unusable};
 use crate::io::encoding::Encoding;
+use crate::text::naming::{FORMAT, RATE};
 
 pub(crate) const NO_PIPES: &str = "SigMF cannot go through a pipe; use raw samples or WAV";
 
@@ -57,7 +58,7 @@ pub(crate) fn locate(either: &Path) -> Result<(Metadata, PathBuf)> {
     let meta = or_packed(meta_path(either));
     if either.exists() && !meta.exists() {
         let cause =
-            format!("{} is missing; restore it, or give --format and --rate", meta.display());
+            format!("{} is missing; restore it, or give {FORMAT} and {RATE}", meta.display());
         return Err(unusable(either, cause));
     }
     either.metadata().map_err(cannot_read(either))?;

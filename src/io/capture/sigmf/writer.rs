@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::MAX_METADATA_BYTES;
 use crate::io::encoding::Encoding;
 use crate::io::{Annotation, WriteOptions};
+use crate::text::naming::FORMAT;
 use crate::{Error, Result};
 
 /// With these, the whole stays under what we read.
@@ -36,7 +37,7 @@ struct Gap {
 impl MetadataWriter {
     pub fn new(encoding: Encoding, rate_hz: f64, options: &WriteOptions) -> Result<Self> {
         let datatype = encoding.datatype().ok_or_else(|| {
-            Error::Setting("SigMF has no datatype for this --format; use cs16 or cf32".into())
+            Error::Setting(format!("SigMF has no datatype for this {FORMAT}; use cs16 or cf32"))
         })?;
         let mut global = json!({
             "core:datatype": datatype,

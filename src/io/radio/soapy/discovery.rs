@@ -10,6 +10,7 @@ use crate::io::radio::config::Arguments;
 use crate::io::radio::found::LOCAL_QUERIES;
 use crate::io::radio::obstacles::Host;
 use crate::io::radio::{Choice, FoundRadio, Radio};
+use crate::text::naming::{DEVICE, RADIO};
 use crate::{Error, Result};
 
 pub fn find(query: &str) -> Result<Vec<FoundRadio>> {
@@ -96,7 +97,7 @@ fn first_match(name: &str, arguments: &Arguments) -> Result<FoundRadio> {
         [] => return Err(not_found(name, arguments)),
         [_] => {}
         [first, ..] => {
-            tracing::warn!("several radios match, so {} is used; see --device", first.label)
+            tracing::warn!("several radios match, so {} is used; see {DEVICE}", first.label)
         }
     }
     Ok(found.swap_remove(0))
@@ -126,7 +127,7 @@ fn not_found(name: &str, arguments: &Arguments) -> Error {
     let driver = arguments.get("driver");
     let mut remedies = Host::new(drivers()).obstacles(driver, &[]);
     if arguments.has_address() && (arguments.get("type") == Some("b200") || driver.is_none()) {
-        remedies = vec!["a USRP with an address takes --radio usrp-network".into()];
+        remedies = vec![format!("a USRP with an address takes {RADIO} usrp-network")];
     }
     let problem = format!(
         "no {name} was found; check the cable, and that no other program is using it \

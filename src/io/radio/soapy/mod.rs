@@ -20,6 +20,7 @@ use super::lead_in::LeadIn;
 use super::plan::Plan;
 use super::{Radio, Tuning};
 use crate::io::{Downconverter, SampleSink, SampleSource, Upconverter};
+use crate::text::naming::{DEVICE, NETWORK};
 use crate::{Error, Result};
 
 pub(super) fn receive(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn SampleSource>> {
@@ -75,8 +76,8 @@ fn set_up<const N: usize>(radio: &Radio, wanted: [(Direction, &Tuning); N]) -> R
     }
     if radio.config.needs_address && !radio.config.device.has_address() {
         return Err(Error::Setting(format!(
-            "{} needs the radio's address, as in --device addr=192.168.10.2; \
-             `otfs devices --network` looks for it",
+            "{} needs the radio's address, as in {DEVICE} addr=192.168.10.2; \
+             {NETWORK} looks for it",
             radio.name
         )));
     } else if !radio.config.ask_driver {

@@ -9,6 +9,7 @@ use crate::io::radio::Radio;
 use crate::io::radio::config::{Direction, Name, StreamFormat};
 use crate::io::radio::gain::{self, Stage};
 use crate::io::radio::plan::Plan;
+use crate::text::naming::RATE;
 use crate::text::si;
 use crate::{Error, Result};
 
@@ -195,7 +196,7 @@ impl Port {
         let (asked_hz, hz) = (self.plan.rate_hz, granted.map_err(self.cannot("read the rate"))?);
         let outcome = format!("asked for {}S/s, the radio runs at {}S/s", si(asked_hz), si(hz));
         if !(asked_hz / MAX_RATE_RATIO..=asked_hz * MAX_RATE_RATIO).contains(&hz) {
-            return Err(self.fault(format!("{outcome}; try another --rate")));
+            return Err(self.fault(format!("{outcome}; try another {RATE}")));
         } else if (hz - asked_hz).abs() >= 1.0 {
             self.notes.push(outcome);
             self.plan.rate_hz = hz;

@@ -12,6 +12,7 @@ use crate::io::SampleSink;
 use crate::io::encoding::{Encoding, Number};
 use crate::io::radio::config::{Losses, StreamFormat};
 use crate::io::radio::plan::Plan;
+use crate::text::naming::RATE;
 
 /// Most drivers wrap around beyond full scale, and a bladeRF's does at exactly 1.
 const LIMIT: f32 = 0.99;
@@ -308,7 +309,7 @@ impl SampleSink for Transmitter {
             if self.underruns > 0 {
                 tracing::warn!(
                     "the radio ran out of samples {} times (underruns), and frames may have been \
-                     cut; close other programs, or lower --rate",
+                     cut; close other programs, or lower {RATE}",
                     self.underruns
                 );
             }

@@ -3,31 +3,30 @@
 //! The receiver sees a swap by itself, but the swap also mirrors the spectrum, so a signal that
 //! was sent above the centre lies below it.
 
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use otfs::detect::{DetectorKind, DetectorSettings};
-use otfs::io::{CaptureReader, Conversion, Downconverter, Reading, SampleSource};
-use otfs::modem::{Frame, Receiver};
-use otfs::waveform::Profile;
-use otfs::{Complex32, Result};
-
-use super::interrupt;
+use crate::detect::{DetectorKind, DetectorSettings};
+use crate::io::{CaptureReader, Conversion, Downconverter, Reading, SampleSource};
+use crate::modem::{Frame, Receiver};
+use crate::waveform::Profile;
+use crate::{Complex32, Result};
 
 /// Bounds the wait on a long recording without frames.
 const SEARCHED_S: f64 = 5.0;
 const PIECE: usize = 1 << 13;
 
 /// Whether the first header is found, swapped, at the opposite of the conversion's offset.
-pub fn is_mirrored(
+pub(super) fn is_mirrored(
     open: impl Fn() -> Result<CaptureReader>,
     conversion: &Conversion,
     profile: &Profile,
+    stop: &AtomicBool,
 ) -> Result<bool> {
     let mut opposite = *conversion;
     opposite.offset_hz = -conversion.offset_hz;
     let mut here = Side::new(open()?, conversion, profile)?;
     let mut there = Side::new(open()?, &opposite, profile)?;
-    let (mut samples, stop) = (vec![Complex32::ZERO; PIECE], interrupt::stop_flag());
+    let mut samples = vec![Complex32::ZERO; PIECE];
     while !(there.ended || stop.load(Ordering::Relaxed)) {
         if here.next_header(&mut samples)?.is_some() {
             break;
