@@ -28,13 +28,13 @@ impl SampleSource for Paced<'_> {
     }
 
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Reading> {
-        let rate_hz = self.info().sample_rate_hz;
-        let wanted = samples.len().min((LONGEST_READ_S * rate_hz).ceil() as usize);
+        let SourceInfo { sample_rate_hz: rate_hz, antennas, .. } = *self.info();
+        let wanted = samples.len().min((LONGEST_READ_S * rate_hz).ceil() as usize * antennas);
         let reading = self.source.read(&mut samples[..wanted])?;
         if let Reading::Samples(count) = reading {
             let now = Instant::now();
             let from = self.due.filter(|&due| now < due + LONGEST_LAG).unwrap_or(now);
-            let due = from + Duration::from_secs_f64(count as f64 / rate_hz);
+            let due = from + Duration::from_secs_f64((count / antennas) as f64 / rate_hz);
             std::thread::sleep(due.saturating_duration_since(now));
             self.due = Some(due);
         }

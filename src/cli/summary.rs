@@ -26,6 +26,9 @@ pub fn print(summary: &Summary) -> Outcome {
         Some(format!("real-time factor {:.3}", summary.real_time_factor)),
     ];
     say(format_args!("signal: {}", measured.into_iter().flatten().collect::<Vec<_>>().join(", ")));
+    if let [first_db, second_db] = summary.antenna_snr_db[..] {
+        say(format_args!("antennas: SNR {first_db:.1} dB and {second_db:.1} dB, each alone"));
+    }
     if let Some(interference) = summary.interference {
         say(format_args!("interference removed: {interference}"));
     }
@@ -51,9 +54,19 @@ pub fn slow_disk(unrecorded_samples: u64) -> String {
     )
 }
 
+/// The note for an antenna that hears next to nothing, if there is one.
+pub fn dead_antenna(summary: &Summary) -> Option<String> {
+    let which = if summary.dead_antenna? == 0 { "first" } else { "second" };
+    Some(format!(
+        "the {which} antenna is dead: it hears next to nothing of the signal; check its cable and \
+         socket"
+    ))
+}
+
 fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
     let some_arrived = summary.frames_good > 0;
     [
+        dead_antenna(summary),
         summary
             .iq_swapped
             .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),

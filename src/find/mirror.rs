@@ -52,11 +52,13 @@ struct Side {
 
 impl Side {
     fn new(reader: CaptureReader, conversion: &Conversion, profile: &Profile) -> Result<Self> {
-        let quickest = DetectorSettings::new(DetectorKind::Lmmse).build(profile, 2)?;
+        let antennas = reader.info().antennas;
+        let quickest =
+            DetectorSettings::new(DetectorKind::Lmmse).build_for_link(profile, antennas)?;
         Ok(Self {
             source: Downconverter::new(Box::new(reader), conversion)?,
-            receiver: Receiver::with_detector(profile, quickest)?,
-            remaining: (SEARCHED_S * profile.sample_rate_hz()) as usize,
+            receiver: Receiver::with_antennas(profile, antennas, quickest)?,
+            remaining: (SEARCHED_S * profile.sample_rate_hz()) as usize * antennas,
             ended: false,
         })
     }

@@ -33,6 +33,7 @@ const WAITING_LABELS: usize = 1 << 14;
 /// too slow for becomes a gap in the recording, and a failed write ends only the recording.
 pub struct Recording {
     state: Mutex<State>,
+    antennas: usize,
     unrecorded_samples: AtomicU64,
 }
 
@@ -47,13 +48,14 @@ impl Recording {
     pub fn create(path: &Path, format: Option<Format>, source: &SourceInfo) -> Result<Self> {
         let mut options = WriteOptions::new(source.sample_rate_hz);
         options.format = format;
+        options.channels = source.antennas;
         options.centre_hz = source.centre_hz;
         options.description = source.description.clone().unwrap_or_default();
         options.started = source.live.then(SystemTime::now);
-        let store = Store::new(CaptureWriter::create(path, &options)?);
+        let store = Store::new(CaptureWriter::create(path, &options)?, source.antennas);
         let state = if source.live {
-            let (samples, ring) =
-                ring::ring((source.sample_rate_hz as usize).clamp(RING.0, RING.1), source.antennas);
+            let capacity = (source.sample_rate_hz as usize).clamp(RING.0, RING.1);
+            let (samples, ring) = ring::ring(capacity, source.antennas);
             let (labels, waiting) = bounded(WAITING_LABELS);
             let writing = threads::start("record", move || {
                 catch_panic("record", || store.drain(ring, &waiting))
@@ -63,7 +65,8 @@ impl Recording {
         } else {
             State::Direct(Box::new(store))
         };
-        Ok(Self { state: Mutex::new(state), unrecorded_samples: AtomicU64::new(0) })
+        let (antennas, unrecorded_samples) = (source.antennas, AtomicU64::new(0));
+        Ok(Self { state: Mutex::new(state), antennas, unrecorded_samples })
     }
 
     /// `source`, with all that is read from it stored.
@@ -119,8 +122,8 @@ impl Recording {
             }
             (State::Queued { samples: ring, writing, .. }, Reading::Samples(count @ 1..)) => {
                 let late = !writing.is_finished() && !ring.write(&samples[..count]);
-                self.unrecorded_samples
-                    .fetch_add(if late { count as u64 } else { 0 }, Ordering::Relaxed);
+                let unrecorded = if late { count / self.antennas } else { 0 };
+                self.unrecorded_samples.fetch_add(unrecorded as u64, Ordering::Relaxed);
             }
             // An unknown length counts as 0 in the receiver's positions, so it must here too.
             (State::Queued { samples: ring, .. }, Reading::Gap { lost_samples }) => {
@@ -171,6 +174,7 @@ struct Label {
 /// The file, and the way from the receiver's positions, which count lost samples, to its own.
 struct Store {
     writer: CaptureWriter,
+    antennas: usize,
     stored: u64,
     lost: u64,
     /// The gaps that no frame has passed yet, at the receiver's positions.
@@ -181,9 +185,9 @@ struct Store {
 }
 
 impl Store {
-    fn new(writer: CaptureWriter) -> Self {
-        let (gaps, text) = Default::default();
-        Self { writer, stored: 0, lost: 0, gaps, lost_before_frame: 0, latest_start: 0, text }
+    fn new(writer: CaptureWriter, antennas: usize) -> Self {
+        let (stored, lost, gaps, lost_before_frame, latest_start, text) = Default::default();
+        Self { writer, antennas, stored, lost, gaps, lost_before_frame, latest_start, text }
     }
 
     fn position(&self) -> u64 {
@@ -212,7 +216,7 @@ impl Store {
     }
 
     fn write(&mut self, samples: &[Complex32]) -> Result<()> {
-        self.stored += samples.len() as u64;
+        self.stored += (samples.len() / self.antennas) as u64;
         self.writer.write(samples)
     }
 

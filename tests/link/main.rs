@@ -1,6 +1,7 @@
 //! The link from end to end: as a library, and as the program.
 
 mod acquisition;
+mod antenna_commands;
 mod cable;
 mod captures;
 mod commands;

@@ -1,6 +1,7 @@
 //! Radios, through the real libSoapySDR: three real drivers over stand-in boards, and virtual
 //! radios for the rest.
 
+mod antennas;
 mod any_radio;
 mod auto_gain;
 mod bench;

@@ -52,6 +52,16 @@ fn every_part_shows_the_simulated_link_at_any_size() {
 }
 
 #[test]
+fn two_antennas_get_a_row_and_a_dead_one_is_named() {
+    let folder = TempDir::new().unwrap();
+    let script = "$OTFS loopback --dashboard --model awgn --antennas 2 --antenna-gains 0,off";
+    let mut terminal = Terminal::run(folder.path(), (80, 24), script);
+    terminal.wait_for(&["Antennas", "15 dB,dead", "Dropped", "second antenna is dead"]);
+    terminal.press("q");
+    assert!(terminal.finish(0).contains("delivered: 100.0%"));
+}
+
+#[test]
 fn payload_waits_for_the_dashboard_and_all_of_it_comes() {
     let sent = format!("\x1b[31m{}", message(LINES));
     let folder = transmitted(&sent, "--out air.cf32");

@@ -9,7 +9,7 @@ use otfs::waveform::Profile;
 use otfs::{Complex32, Result};
 
 use crate::cli::files::Files;
-use crate::cli::flags::radio::RadioArgs;
+use crate::cli::flags::radio::{Channels, RadioArgs};
 use crate::cli::{Outcome, interrupt, say, summary, units};
 
 const CHUNK: usize = 32 * 1024;
@@ -34,6 +34,9 @@ pub struct Arguments {
     /// How far below --freq to tune the radio
     #[arg(long, value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
     offset: Option<f64>,
+    /// Which of the radio's channels to store, from 0; 0,1 stores two antennas
+    #[arg(long, value_name = "N[,M]")]
+    channel: Option<Channels>,
     /// Stop after this many seconds, not at Ctrl-C
     #[arg(long, value_name = "S", value_parser = units::non_negative)]
     duration: Option<f64>,
@@ -59,7 +62,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let (mut samples, mut stored, mut gaps) = (vec![Complex32::ZERO; CHUNK], 0, 0);
     while !stop.load(Ordering::Relaxed) && !recording.has_failed() {
         match recorder.read(&mut samples)? {
-            Reading::Samples(count) => stored += count as u64,
+            Reading::Samples(count) => stored += (count / info.antennas) as u64,
             Reading::Gap { .. } => gaps += 1,
             Reading::End => break,
         }
@@ -85,6 +88,7 @@ impl Arguments {
     fn open(&self, profile: &Profile) -> Result<Box<dyn SampleSource>> {
         let (radio, mut tuning) = self.radio.load(profile)?;
         tuning.offset_hz = self.offset;
+        self.channel.inspect(|channels| channels.apply(&mut tuning));
         let mut source = match self.rate {
             None => radio.receive(&tuning)?,
             Some(rate_hz) => {

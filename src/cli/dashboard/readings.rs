@@ -1,6 +1,6 @@
 //! The dashboard's numbers.
 
-use otfs::modem::Interference;
+use otfs::modem::{Frame, Interference};
 use ratatui::prelude::*;
 
 use super::panel::panel;
@@ -16,11 +16,13 @@ type Row = (&'static str, Option<String>, bool);
 pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
     let area = panel("Link", "", area, buffer).inner(Margin::new(1, 0));
     let (mut groups, mut lines) = (groups(scene), Vec::new());
+    groups[1].retain(|(name, ..)| *name != "Antennas" || scene.source.antennas > 1);
     let roomy = usize::from(area.height) >= groups.iter().map(|group| group.len() + 1).sum();
+    // On a low screen, the row of two antennas takes the place of the carrier offset.
+    let is_spare =
+        |name: &str| name.ends_with("spread") || (name == "Offset" && scene.source.antennas > 1);
     for group in &mut groups {
-        if !roomy {
-            group.retain(|(name, ..)| !name.ends_with("spread"));
-        }
+        group.retain(|(name, ..)| roomy || !is_spare(name));
         lines.extend(group.drain(..).map(Some));
         lines.extend(roomy.then_some(None));
     }
@@ -47,7 +49,7 @@ fn groups(scene: &Scene) -> [Vec<Row>; 4] {
         ..1e6 => format!("{:.1} kbit/s", rate / 1e3),
         _ => format!("{:.2} Mbit/s", rate / 1e6),
     };
-    let clipped = scene.clipped_share;
+    let (clipped, dead) = (scene.clipped_share, summary.dead_antenna);
     [
         vec![
             ("Good", Some(summary.frames_good.to_string()), false),
@@ -56,6 +58,7 @@ fn groups(scene: &Scene) -> [Vec<Row>; 4] {
         ],
         vec![
             ("SNR", now.snr_db_since(before).map(|snr| format!("{snr:.1} dB")), false),
+            ("Antennas", frame.map(|it| antennas(it, dead)), dead.is_some()),
             ("Offset", frame.map(|it| format!("{:+.2} kHz", it.carrier_offset_hz / 1e3)), false),
             ("Removed", frame.map(|it| removed(&it.interference)), false),
             ("Delay spread", frame.map(|it| format!("{:.2} µs", it.delay_spread_s * 1e6)), false),
@@ -75,6 +78,15 @@ fn groups(scene: &Scene) -> [Vec<Row>; 4] {
             ("Dropped", Some(summary.frames_dropped.to_string()), summary.frames_dropped > 0),
         ],
     ]
+}
+
+/// Each antenna's SNR in a frame.
+fn antennas(frame: &Frame, dead: Option<usize>) -> String {
+    let shown = |(antenna, snr_db): (usize, &f32)| match dead == Some(antenna) {
+        true => "dead".into(),
+        false => format!("{snr_db:.0} dB"),
+    };
+    frame.antenna_snr_db().iter().enumerate().map(shown).collect::<Vec<_>>().join(",")
 }
 
 /// The stronger kind of interference in a frame: its frequency or share of the time, and its level.

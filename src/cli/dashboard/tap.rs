@@ -1,4 +1,4 @@
-//! Takes a few samples from the stream on its way to the receiver.
+//! Takes a few samples from the stream on its way to the receiver. Two antennas take turns.
 
 use std::sync::{Arc, Mutex};
 
@@ -28,22 +28,26 @@ pub struct Tap<'a> {
     /// Samples between two blocks, and those still to pass before the next.
     spacing: usize,
     skipping: usize,
+    /// The antenna of the present block.
+    antenna: usize,
 }
 
 impl<'a> Tap<'a> {
     pub fn new(source: &'a mut dyn SampleSource, taken: Arc<Mutex<Taken>>) -> Self {
         let period = (source.info().sample_rate_hz / BLOCKS_PER_SECOND) as usize;
         let (block, spacing) = (Vec::with_capacity(BLOCK), period.saturating_sub(BLOCK));
-        Self { source, taken, block, spacing, skipping: 0 }
+        Self { source, taken, block, spacing, skipping: 0, antenna: 0 }
     }
 
     fn take(&mut self, mut samples: &[Complex32]) {
         let Ok(mut taken) = self.taken.try_lock() else { return self.block.clear() };
         taken.levels = self.source.levels();
-        while let Some(rest) = samples.get(self.skipping..).filter(|rest| !rest.is_empty()) {
-            let wanted;
-            (wanted, samples) = rest.split_at(rest.len().min(BLOCK - self.block.len()));
-            self.block.extend_from_slice(wanted);
+        let antennas = self.source.info().antennas;
+        while self.skipping < samples.len() / antennas {
+            let (wanted, rest) = (BLOCK - self.block.len(), &samples[self.skipping * antennas..]);
+            let piece;
+            (piece, samples) = rest.split_at(rest.len().min(wanted * antennas));
+            self.block.extend(piece[self.antenna..].iter().step_by(antennas));
             self.skipping = 0;
             if self.block.len() == BLOCK {
                 if taken.samples.len() < MOST_BLOCKS * BLOCK {
@@ -51,9 +55,10 @@ impl<'a> Tap<'a> {
                 }
                 self.block.clear();
                 self.skipping = self.spacing;
+                self.antenna = (self.antenna + 1) % antennas;
             }
         }
-        self.skipping -= samples.len();
+        self.skipping -= samples.len() / antennas;
     }
 }
 

@@ -6,7 +6,7 @@ use ratatui::widgets::{Paragraph, Wrap};
 
 use super::scene::Scene;
 use super::{plots, readings};
-use crate::cli::status;
+use crate::cli::{status, summary};
 
 /// Below this the plots would be all axes, so only the numbers show.
 const SMALLEST: Size = Size::new(70, 20);
@@ -75,5 +75,7 @@ fn heading(scene: &Scene, area: Rect, buffer: &mut Buffer) {
 fn advice(scene: &Scene) -> Option<String> {
     let summary = &scene.link.summary;
     let due = scene.ended || summary.wall_seconds > PATIENCE_S;
-    summary.diagnosis.filter(|_| due).map(|diagnosis| format!("So far: {diagnosis}"))
+    let diagnosis = summary.diagnosis.map(|diagnosis| diagnosis.to_string());
+    let fault = diagnosis.or_else(|| summary::dead_antenna(summary));
+    fault.filter(|_| due).map(|fault| format!("So far: {fault}"))
 }

@@ -3,15 +3,19 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use otfs::Result;
-use otfs::channel::{Impairments, Model, SimulatorSettings, max_doppler_hz};
+use otfs::channel::{Amplifier, Antennas, Impairments, Model, SimulatorSettings, max_doppler_hz};
+use otfs::{Error, Result};
 
 use super::interferer::InterfererArg;
 use crate::cli::files::Files;
 use crate::cli::units;
 
 const CHANNEL: &str = "Channel";
+const ANTENNAS: &str = "Antennas";
 const RADIO: &str = "Radio impairments";
+const AMPLIFIER: &str = "Transmit amplifier";
+/// How much weaker the second receiver of a cheap radio is.
+const CHEAP_MISMATCH_DB: f64 = -2.0;
 
 /// Paths, noise and radios.
 #[derive(Args, Clone, Debug)]
@@ -30,13 +34,18 @@ pub struct ChannelArgs {
     /// level=DB is its power while it is on, over the signal's [default: 20]. offset=HZ is its
     /// frequency, and drift=HZ/S moves that. width=HZ narrows noise. every=TIME with on=TIME
     /// switches it on and off, and with hop=HZ moves it by up to that much in each cycle. A
-    /// recording takes rate=HZ and format=NAME.
+    /// recording takes rate=HZ and format=NAME. With two antennas, angle=DEGREES is its direction,
+    /// from the transmitter's [default: 30, then -30, 60 and -60].
     ///
     /// Examples: tone,level=30,offset=400k    noise,on=80us,every=800us    lte.cu8,rate=1.92M
     #[arg(long = "interferer", value_name = "KIND,KEY=VALUE,...", help_heading = CHANNEL)]
     interferers: Vec<InterfererArg>,
     #[command(flatten)]
+    pub antennas: AntennaArgs,
+    #[command(flatten)]
     pub radio: ImpairmentArgs,
+    #[command(flatten)]
+    amplifier: AmplifierArgs,
 }
 
 impl ChannelArgs {
@@ -51,8 +60,10 @@ impl ChannelArgs {
         settings.max_doppler_hz = self.fading.max_doppler_hz();
         settings.snr_db = Some(self.snr).filter(|snr| snr.is_finite() && !self.no_noise);
         settings.signal_power = signal_power;
-        settings.interferers =
-            self.interferers.iter().map(InterfererArg::load).collect::<Result<_>>()?;
+        let interferers = self.interferers.iter().enumerate();
+        settings.interferers = interferers.map(|(n, it)| it.load(n)).collect::<Result<_>>()?;
+        settings.antennas = self.antennas.antennas(&self.radio)?;
+        settings.amplifier = self.amplifier.amplifier();
         settings.impairments = self.radio.impairments(self.fading.seed);
         settings.seed = self.fading.seed;
         Ok(settings)
@@ -100,6 +111,67 @@ impl FadingArgs {
 
     pub fn max_doppler_hz(&self) -> f64 {
         self.doppler.unwrap_or_else(|| max_doppler_hz(self.speed, self.freq))
+    }
+}
+
+/// The receiver's antennas.
+#[derive(Args, Clone, Debug)]
+pub struct AntennaArgs {
+    /// Receive antennas, 1 or 2; the SNR is that of each [default: 1]
+    #[arg(long = "antennas", value_name = "N", help_heading = ANTENNAS)]
+    pub count: Option<usize>,
+    /// How alike two antennas fade, from 0 (independently) to 1 [default: 0]
+    #[arg(long, value_name = "RHO",
+        value_parser = units::number, allow_negative_numbers = true, help_heading = ANTENNAS)]
+    correlation: Option<f64>,
+    /// Each antenna's gain, which leaves the noise as it is: 0,-10 for a weak one, 0,off for a dead one
+    #[arg(long, value_name = "DB,DB", value_parser = gains_db, allow_hyphen_values = true,
+        help_heading = ANTENNAS)]
+    antenna_gains: Option<[f64; 2]>,
+    /// Gain of the second receiver over the first, noise included [default: 0; -2 for a cheap radio]
+    #[arg(long, value_name = "DB", value_parser = units::number, allow_negative_numbers = true,
+        help_heading = ANTENNAS)]
+    gain_mismatch: Option<f64>,
+}
+
+impl AntennaArgs {
+    pub fn antennas(&self, radio: &ImpairmentArgs) -> Result<Antennas> {
+        let mut antennas = Antennas::new(self.count.unwrap_or(1));
+        if antennas.count != 1 {
+            let usual_db = if radio.cheap_radio { CHEAP_MISMATCH_DB } else { 0.0 };
+            antennas.correlation = self.correlation.unwrap_or(antennas.correlation);
+            antennas.gains_db = self.antenna_gains.unwrap_or(antennas.gains_db);
+            antennas.mismatch_db = self.gain_mismatch.unwrap_or(usual_db);
+        } else if self.correlation.or(self.gain_mismatch).is_some() || self.antenna_gains.is_some()
+        {
+            return Err(Error::Setting(
+                "--correlation, --antenna-gains and --gain-mismatch describe two antennas; \
+                 add --antennas 2"
+                    .into(),
+            ));
+        }
+        Ok(antennas)
+    }
+}
+
+/// The transmitter's amplifier.
+#[derive(Args, Clone, Debug)]
+pub struct AmplifierArgs {
+    /// Send through an amplifier (Rapp's model) that saturates this far above the signal's mean power
+    #[arg(long, value_name = "DB", value_parser = units::number,
+        allow_negative_numbers = true, help_heading = AMPLIFIER)]
+    backoff: Option<f64>,
+    /// How sharply it saturates (Rapp's p): 1 is soft, and 100 a hard limiter [default: 3]
+    #[arg(long, value_name = "P", value_parser = units::number, requires = "backoff",
+        help_heading = AMPLIFIER)]
+    smoothness: Option<f64>,
+}
+
+impl AmplifierArgs {
+    pub fn amplifier(&self) -> Option<Amplifier> {
+        let mut amplifier = Amplifier::new(self.backoff?);
+        amplifier.smoothness = self.smoothness.unwrap_or(amplifier.smoothness);
+        Some(amplifier)
     }
 }
 
@@ -172,6 +244,16 @@ fn snr(text: &str) -> std::result::Result<f64, String> {
         return Ok(f64::INFINITY);
     }
     units::number(text).map_err(|_| "it must be a number of dB, like 7.5, or \"none\"".into())
+}
+
+fn gains_db(text: &str) -> std::result::Result<[f64; 2], String> {
+    let gain = |word: &str| match word.trim() {
+        "off" => Some(f64::NEG_INFINITY),
+        number => units::number(number).ok(),
+    };
+    let gains =
+        text.split_once(',').and_then(|(first, second)| Some([gain(first)?, gain(second)?]));
+    gains.ok_or_else(|| "it must be two gains in dB, like 0,-10 or 0,off".into())
 }
 
 fn frequency(text: &str) -> std::result::Result<f64, String> {

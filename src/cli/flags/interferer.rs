@@ -10,12 +10,15 @@ use otfs::{Complex32, Error};
 use crate::cli::{say, units};
 
 const USUAL_LEVEL_DB: f64 = 20.0;
-const KEYS: &str = "level, offset, width, drift, on, every, hop, rate or format";
+/// The directions of interferers that are given none, in turn.
+const USUAL_ANGLES_DEGREES: [f64; 4] = [30.0, -30.0, 60.0, -60.0];
+const KEYS: &str = "level, offset, width, drift, on, every, hop, angle, rate or format";
 
 /// An interferer as the user described it. A recording is not read yet.
 #[derive(Clone, Debug)]
 pub struct InterfererArg {
     interferer: Interferer,
+    angle_degrees: Option<f64>,
     recording: Option<(PathBuf, ReadOptions)>,
 }
 
@@ -24,8 +27,11 @@ impl InterfererArg {
         self.recording.as_ref().map(|(path, _)| path.as_path())
     }
 
-    pub fn load(&self) -> otfs::Result<Interferer> {
+    /// `index` is its place among the interferers.
+    pub fn load(&self, index: usize) -> otfs::Result<Interferer> {
         let mut interferer = self.interferer.clone();
+        let usual_degrees = USUAL_ANGLES_DEGREES[index % USUAL_ANGLES_DEGREES.len()];
+        interferer.angle_degrees = self.angle_degrees.unwrap_or(usual_degrees);
         if let Some((path, options)) = &self.recording {
             interferer.emission = Emission::Recording(read(path, options)?);
         }
@@ -33,12 +39,13 @@ impl InterfererArg {
     }
 
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
-        let Self { interferer, recording } = self;
+        let Self { interferer, angle_degrees, recording } = self;
         match (key, &mut interferer.emission, recording) {
             ("level", ..) => interferer.level_db = units::number(value)?,
             ("offset", ..) => interferer.offset_hz = units::hertz(value)?,
             ("drift", ..) => interferer.drift_hz_per_s = units::hertz(value)?,
             ("hop", ..) => interferer.hop_hz = units::hertz(value)?,
+            ("angle", ..) => *angle_degrees = Some(units::number(value)?),
             ("on", ..) => interferer.on_s = Some(units::seconds(value, 1.0)?),
             ("every", ..) => interferer.period_s = Some(units::seconds(value, 1.0)?),
             ("width", Emission::Noise { width_hz }, _) => *width_hz = Some(units::hertz(value)?),
@@ -74,7 +81,8 @@ impl FromStr for InterfererArg {
             }
             _ => return Err("begin with tone, noise or a recording, as in tone,level=30".into()),
         };
-        let mut parsed = Self { interferer: Interferer::new(emission, USUAL_LEVEL_DB), recording };
+        let interferer = Interferer::new(emission, USUAL_LEVEL_DB);
+        let mut parsed = Self { interferer, angle_degrees: None, recording };
         for (key, value) in settings.into_iter().rev() {
             parsed.set(key.trim(), value).map_err(|cause| format!("{key:?}: {cause}"))?;
         }

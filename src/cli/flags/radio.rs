@@ -1,8 +1,9 @@
 //! The arguments that choose and tune a radio.
 
 use std::path::PathBuf;
+use std::str::FromStr;
 
-use otfs::io::{Conversion, Gain, Radio, Tuning};
+use otfs::io::{Conversion, Gain, Radio, ReadOptions, Tuning};
 use otfs::waveform::Profile;
 use otfs::{Error, Result};
 
@@ -65,6 +66,40 @@ impl RadioArgs {
 
     pub fn files(&self) -> Files {
         Files::default().may_read(self.radio.as_deref())
+    }
+}
+
+/// The value of `--channel`: one receive channel, or one for each of two antennas.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Channels {
+    first: usize,
+    second: Option<usize>,
+}
+
+impl Channels {
+    /// Has a radio receive on them, in place of the channel in its configuration.
+    pub fn apply(self, tuning: &mut Tuning) {
+        (tuning.channel, tuning.second_channel) = (Some(self.first), self.second);
+    }
+
+    /// Has them read from a recording.
+    pub fn select(self, options: &mut ReadOptions) {
+        (options.channel, options.second_channel) = (self.first, self.second);
+    }
+}
+
+impl FromStr for Channels {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        let numbers: Option<Vec<usize>> =
+            text.split(',').map(|it| it.trim().parse().ok()).collect();
+        match numbers.as_deref() {
+            Some(&[first]) => Ok(Self { first, second: None }),
+            Some(&[first, second]) => Ok(Self { first, second: Some(second) }),
+            Some(_) => Err("the receiver takes at most two antennas; name two channels, like 0,1"),
+            None => Err("it must be a channel's number, like 0, or two of them, like 0,1"),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use otfs::find::{Finder, Given, Search};
 use otfs::io::Format;
 use otfs::waveform::Profile;
 
-use super::radio::RadioArgs;
+use super::radio::{Channels, RadioArgs};
 use crate::cli::files::{Files, is_file};
 use crate::cli::listener::{Listener, Samples};
 use crate::cli::{interrupt, units};
@@ -33,9 +33,9 @@ pub struct SourceArgs {
     /// Stop after this many seconds of samples
     #[arg(long, value_name = "S", value_parser = units::non_negative)]
     duration: Option<f64>,
-    /// Which channel of the recording to read, from 0
-    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "radio")]
-    channel: usize,
+    /// Which channel of the recording or radio to take, from 0; 0,1 takes two antennas [default: 0]
+    #[arg(long, value_name = "N[,M]")]
+    channel: Option<Channels>,
     /// Which recording of a SigMF archive, or which variable of a MAT-file, to read
     #[arg(long, value_name = "NAME", conflicts_with = "radio")]
     recording: Option<String>,
@@ -62,10 +62,12 @@ impl SourceArgs {
         let Some(path) = &self.capture else {
             let (radio, mut tuning) = self.radio.load(&profile.cloned().unwrap_or_default())?;
             (tuning.radio_rate_hz, tuning.offset_hz) = (self.rate, self.offset);
+            self.channel.inspect(|channels| channels.apply(&mut tuning));
             return Listener::new(Finder::listen(radio.receive_native(&tuning)?, &given)?, samples);
         };
         (given.read.format, given.read.rate_hz) = (self.format, self.rate);
-        (given.read.channel, given.read.recording) = (self.channel, self.recording.clone());
+        self.channel.unwrap_or_default().select(&mut given.read);
+        given.read.recording.clone_from(&self.recording);
         (given.offset_hz, given.ppm) = (self.offset, self.radio.ppm.unwrap_or(0.0));
         Listener::new(Finder::open(path, &given, &interrupt::stop_flag())?, samples)
     }

@@ -111,7 +111,10 @@ fn only_measure(
     let (mut levels, mut reported) = (Levels::default(), std::time::Instant::now());
     while !stop.load(Ordering::Relaxed) {
         match source.read(&mut samples)? {
-            Reading::Samples(count) => (read, levels) = (read + count as u64, source.levels()),
+            Reading::Samples(count) => {
+                read += (count / source.info().antennas) as u64;
+                levels = source.levels();
+            }
             Reading::Gap { lost_samples } => {
                 tally.count(Event::Overrun { start_sample: read, lost_samples });
             }

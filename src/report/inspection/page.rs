@@ -93,6 +93,10 @@ fn verdict(inspection: &Inspection, notes: &[String]) -> String {
 fn facts(inspection: &Inspection) -> String {
     let (summary, source) = (&inspection.summary, &inspection.source);
     let frames = format!("{} good, {} lost", summary.frames_good, summary.frames_lost());
+    let antennas = match summary.antenna_snr_db[..] {
+        [first_db, second_db] => Some(format!("{first_db:.1} and {second_db:.1} dB")),
+        _ => None,
+    };
     let facts = [
         ("Length", Some(quantity(inspection.length_s(), "s"))),
         ("Sample rate", Some(quantity(source.sample_rate_hz, "S/s"))),
@@ -102,6 +106,7 @@ fn facts(inspection: &Inspection) -> String {
         ("Frames", inspection.was_searched().then_some(frames)),
         ("Payload", (summary.frames_good > 0).then(|| format!("{} bytes", summary.bytes))),
         ("SNR", summary.snr_db.map(|snr| format!("{snr:.1} dB"))),
+        ("Each antenna", antennas),
         ("Carrier offset", summary.carrier_offset_hz.map(|hz| format!("{:+.2} kHz", hz / 1e3))),
     ];
     let fact = |(name, value): (&str, Option<String>)| {

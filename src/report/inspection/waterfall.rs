@@ -1,4 +1,4 @@
-//! The spectrum over time, at the recording's own rate.
+//! The spectrum over time, at the recording's own rate. Of two antennas it is their mean.
 
 use std::sync::{Arc, Mutex};
 
@@ -6,6 +6,7 @@ use num_complex::Complex32;
 
 use super::timeline::Timeline;
 use crate::Result;
+use crate::dsp::pairs;
 use crate::io::{Levels, Reading, SampleSource, SourceInfo};
 use crate::report::Spectrum;
 use crate::threads::lock;
@@ -44,27 +45,35 @@ pub(super) struct Waterfall {
     pub columns: Timeline<Column>,
     /// Samples so far, with those known to be lost.
     pub position: u64,
-    spectrum: Spectrum,
-    /// Samples in `spectrum`.
+    /// One for each antenna.
+    spectra: Vec<Spectrum>,
+    /// One antenna's samples, on their way into its spectrum.
+    apart: Vec<Complex32>,
+    /// Samples in each of `spectra`.
     pending: u64,
 }
 
 impl Default for Waterfall {
     fn default() -> Self {
         let columns = Timeline::new(BINS as u64, MOST_COLUMNS);
-        Self { columns, position: 0, spectrum: Spectrum::new(BINS), pending: 0 }
+        Self { columns, position: 0, spectra: Vec::new(), apart: Vec::new(), pending: 0 }
     }
 }
 
 impl Waterfall {
-    fn add(&mut self, mut samples: &[Complex32]) {
+    fn add(&mut self, mut samples: &[Complex32], antennas: usize) {
+        self.spectra.resize_with(antennas, || Spectrum::new(BINS));
         while !samples.is_empty() {
             let width = self.columns.cell_samples();
             let room = width - self.position % width;
-            let count = room.min(samples.len() as u64);
+            let count = room.min((samples.len() / antennas) as u64);
             let piece;
-            (piece, samples) = samples.split_at(count as usize);
-            self.spectrum.add(piece);
+            (piece, samples) = samples.split_at(count as usize * antennas);
+            for (antenna, spectrum) in self.spectra.iter_mut().enumerate() {
+                self.apart.clear();
+                self.apart.extend(pairs::of_antenna(piece, antenna, antennas));
+                spectrum.add(&self.apart);
+            }
             self.position = self.position.saturating_add(count);
             self.pending += count;
             if count == room {
@@ -74,10 +83,12 @@ impl Waterfall {
     }
 
     pub fn close_column(&mut self) {
-        let Some(powers) = self.spectrum.take() else { return };
-        let samples = std::mem::take(&mut self.pending) as f64;
-        let sums = powers.into_iter().map(|power| f64::from(power) * samples).collect();
-        *self.columns.at(self.position - 1) += Column { sums, samples };
+        let samples = self.pending as f64 / self.spectra.len() as f64;
+        for powers in self.spectra.iter_mut().filter_map(Spectrum::take) {
+            let sums = powers.into_iter().map(|power| f64::from(power) * samples).collect();
+            *self.columns.at(self.position - 1) += Column { sums, samples };
+            self.pending = 0;
+        }
     }
 
     /// The columns that hold samples.
@@ -128,7 +139,7 @@ impl SampleSource for Watched {
         let reading = self.source.read(samples)?;
         let mut waterfall = lock(&self.waterfall);
         match reading {
-            Reading::Samples(count) => waterfall.add(&samples[..count]),
+            Reading::Samples(count) => waterfall.add(&samples[..count], self.info().antennas),
             Reading::Gap { lost_samples } => {
                 waterfall.close_column();
                 waterfall.position = waterfall.position.saturating_add(lost_samples.unwrap_or(0));

@@ -7,7 +7,7 @@ use rand::Rng;
 
 use super::{Equaliser, SNR_AXIS};
 use crate::channel::noise::{Purpose, derive_seed, random};
-use crate::channel::{Impairments, Model, Simulator, SimulatorSettings};
+use crate::channel::{Antennas, Impairments, Model, Simulator, SimulatorSettings};
 use crate::detect::DetectorSettings;
 use crate::error::within;
 use crate::modem::{Frame, Receiver, Scheme, Transmitter};
@@ -30,6 +30,8 @@ pub struct Link {
     pub model: Model,
     /// The edge of each path's Jakes spectrum.
     pub max_doppler_hz: f64,
+    /// The receiver's antennas. The SNR is that of each.
+    pub antennas: Antennas,
     /// The frames sent back to back through one draw of the channel and the radios.
     pub burst_frames: usize,
     /// Picks the payloads, the channels, the radios and the noise.
@@ -68,7 +70,8 @@ impl Default for Link {
     fn default() -> Self {
         let Scenario { profile, model, max_doppler_hz, seed, .. } = Scenario::default();
         let radios = Radios(Arc::new(|_| Impairments::default()));
-        Self { profile, model, max_doppler_hz, burst_frames: 10, seed, radios }
+        let antennas = Antennas::default();
+        Self { profile, model, max_doppler_hz, antennas, burst_frames: 10, seed, radios }
     }
 }
 
@@ -78,7 +81,7 @@ impl Link {
         self.radios = Radios(Arc::new(radios));
     }
 
-    fn columns(&self) -> [(&'static str, String); 7] {
+    fn columns(&self) -> [(&'static str, String); 8] {
         [
             ("m", self.profile.delay_bins.to_string()),
             ("n", self.profile.doppler_bins.to_string()),
@@ -87,15 +90,17 @@ impl Link {
             ("radios", self.radios.to_string()),
             ("burst_frames", self.burst_frames.to_string()),
             ("seed", self.seed.to_string()),
+            ("antennas", self.antennas.to_string()),
         ]
     }
 }
 
 impl Display for Link {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { profile, model, max_doppler_hz, radios, .. } = self;
+        let Self { profile, model, max_doppler_hz, antennas, radios, .. } = self;
         let (rows, columns) = (profile.delay_bins, profile.doppler_bins);
-        write!(formatter, "{rows} × {columns}, {}, {radios}", model.moving_at(*max_doppler_hz))
+        write!(formatter, "{rows} × {columns}, {}, {radios}", model.moving_at(*max_doppler_hz))?;
+        if antennas.count > 1 { write!(formatter, ", {antennas}") } else { Ok(()) }
     }
 }
 
@@ -110,12 +115,13 @@ struct FrameErrors {
 
 impl FrameErrors {
     fn parts(&self, seed: u64) -> Result<(Transmitter, Simulator, Receiver)> {
-        let Link { profile, model, max_doppler_hz, radios, .. } = &self.link;
+        let Link { profile, model, max_doppler_hz, antennas, radios, .. } = &self.link;
         let settings = SimulatorSettings {
             model: model.clone(),
             max_doppler_hz: *max_doppler_hz,
             snr_db: Some(self.snr_db),
             signal_power: self.signal_power,
+            antennas: *antennas,
             impairments: radios.0(seed),
             seed,
             ..SimulatorSettings::default()
@@ -123,7 +129,11 @@ impl FrameErrors {
         Ok((
             Transmitter::new(profile, self.scheme)?.with_stream(seed as u16),
             Simulator::new(&settings, profile.sample_rate_hz(), profile.symbol_rate_hz())?,
-            Receiver::with_detector(profile, self.detector.build(profile, 2)?)?,
+            Receiver::with_antennas(
+                profile,
+                antennas.count,
+                self.detector.build_for_link(profile, antennas.count)?,
+            )?,
         ))
     }
 

@@ -45,6 +45,8 @@ class StandIn : public uhd::device {
     double clockHz = model.fixedClockHz ? model.fixedClockHz : args.cast("master_clock_rate", 16e6);
     std::map<string, double> askedRates;  // by the path of each DSP
     std::vector<fs_path> filters;
+    std::weak_ptr<RxStreamer> receiving;
+    std::weak_ptr<TxStreamer> sending;
     double timeOrigin = rig::now(), referenceChosenAt = 0;
 
     template <typename Value>
@@ -148,6 +150,15 @@ class StandIn : public uhd::device {
         return link;
     }
 
+    // Notes a new streamer. A B210 cannot have two channels one way and one the other.
+    template <typename Streamer>
+    std::shared_ptr<Streamer> enable(std::weak_ptr<Streamer> &slot, std::shared_ptr<Streamer> streamer) {
+        slot = streamer;
+        auto channels = [](auto &weak) { return weak.expired() ? 0 : weak.lock()->get_num_channels(); };
+        if (channels(receiving) + channels(sending) == 3) throw uhd::runtime_error("a B210 cannot stream three channels");
+        return streamer;
+    }
+
 public:
     explicit StandIn(const uhd::device_addr_t &args) : args(args) {
         UHD_LOG_INFO("B200", "Detected a stand-in " << model.product);
@@ -178,12 +189,12 @@ public:
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t &asked) override {
         uhd::stream_args_t stream = asked;
-        return std::make_shared<RxStreamer>(link("rx", "num_recv_frames", stream), stream);
+        return enable(receiving, std::make_shared<RxStreamer>(link("rx", "num_recv_frames", stream), stream));
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t &asked) override {
         uhd::stream_args_t stream = asked;
-        return std::make_shared<TxStreamer>(link("tx", "num_send_frames", stream), stream);
+        return enable(sending, std::make_shared<TxStreamer>(link("tx", "num_send_frames", stream), stream));
     }
 
     bool recv_async_msg(uhd::async_metadata_t &, double) override { return false; }

@@ -106,7 +106,7 @@ public:
 
 class TxStreamer : public uhd::tx_streamer {
     const Link link;
-    const size_t hostBytes;
+    const size_t channels, hostBytes;
     const uhd::convert::converter::sptr converter;
     // UHD's own queue of events, whose wait takes a tick of the system's timer even with no time-out.
     uhd::transport::bounded_buffer<uhd::async_metadata_t> events{1000};
@@ -123,19 +123,21 @@ class TxStreamer : public uhd::tx_streamer {
 
 public:
     TxStreamer(const Link &link, const uhd::stream_args_t &args)
-        : link(link), hostBytes(uhd::convert::get_bytes_per_item(args.cpu_format)),
+        : link(link), channels(args.channels.size()), hostBytes(uhd::convert::get_bytes_per_item(args.cpu_format)),
           converter(makeConverter(args.cpu_format, WIRE_FORMAT, 32767)) {
-        if (args.channels.size() > 1) throw uhd::not_implemented_error("the stand-in transmits on one channel");
         stream.start(link.rate(), link.queuePackets);
     }
     ~TxStreamer() override { rig::log("tx_status_reads", statusReads); }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return channels; }
     size_t get_max_num_samps() const override { return link.packetSamples; }
 
     size_t send(const buffs_type &buffers, size_t offered, const uhd::tx_metadata_t &metadata, double timeout) override {
         link.requirePluggedIn();
         if (metadata.has_time_spec) throw uhd::not_implemented_error("the stand-in has no timed bursts");
+        const char *second = static_cast<const char *>(buffers[channels - 1]);
+        if (channels > 1 && std::any_of(second, second + offered * hostBytes, [](char byte) { return byte != 0; }))
+            throw uhd::not_implemented_error("the stand-in's second channel sends only zeros");
         size_t taken = 0;
         do {
             if (!stream.awaitRoom(1, timeout)) break;

@@ -15,6 +15,7 @@ use otfs::{Complex32, Error, Result};
 use self::input::{CHUNK, Input};
 use crate::cli::files::Files;
 use crate::cli::flags::channel::ChannelArgs;
+use crate::cli::flags::radio::Channels;
 use crate::cli::summary::NOTABLE_CLIPPING;
 use crate::cli::{Outcome, interrupt, say, units};
 
@@ -41,6 +42,9 @@ pub struct Arguments {
     /// The sample rate of IN
     #[arg(long, value_name = "HZ", value_parser = units::hertz)]
     rate: Option<f64>,
+    /// Which channel of IN to take, from 0; with 0,1 each of two antennas gets its own [default: 0]
+    #[arg(long = "channel", value_name = "N[,M]")]
+    input_channels: Option<Channels>,
     /// The power of IN while transmitting, relative to a full-scale tone [default: measured]
     #[arg(long, value_name = "DBFS", value_parser = units::number, allow_negative_numbers = true)]
     signal_power: Option<f64>,
@@ -55,9 +59,14 @@ pub fn files(arguments: &Arguments) -> Files {
 pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let Arguments { input: input_path, output: output_path, .. } = arguments;
 
-    let mut settings = arguments.channel.settings(1.0)?;
-
     let mut reading = ReadOptions::default();
+    arguments.input_channels.unwrap_or_default().select(&mut reading);
+    let mut flags = arguments.channel.clone();
+    if reading.second_channel.is_some() {
+        flags.antennas.count.get_or_insert(2);
+    }
+    let mut settings = flags.settings(1.0)?;
+
     reading.format = arguments.format;
     reading.rate_hz = arguments.rate;
     reading.default_rate_hz = Some(profile.sample_rate_hz());
@@ -69,6 +78,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let mut writing = WriteOptions::new(info.sample_rate_hz);
     writing.format = arguments.out_format.or(arguments.format.filter(|_| output_path == "-"));
     writing.centre_hz = info.centre_hz;
+    writing.channels = settings.antennas.count;
     let clips = writing.is_integer(output_path)? || settings.impairments.bits.is_some();
     if clips {
         settings.impairments.level_dbfs.get_or_insert(Impairments::SAFE_LEVEL_DBFS);
@@ -87,7 +97,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let mut writer = CaptureWriter::create(output_path, &writing)?;
     let counts = stream(&mut input, &mut simulator, &mut writer)?;
 
-    let seconds = counts.written as f64 / info.sample_rate_hz;
+    let seconds = counts.written as f64 / writing.channels as f64 / info.sample_rate_hz;
     say(format_args!("simulated {seconds:.3} s: {settings}"));
     if arguments.signal_power.is_none() {
         counts.warn_of_other_power(&settings);
@@ -153,7 +163,10 @@ fn stream(
         match input.read(&mut sent)? {
             Reading::Samples(count) => {
                 counts.meter.add(&sent[..count]);
-                simulator.process(&sent[..count], &mut heard);
+                match input.info().antennas {
+                    1 => simulator.process(&sent[..count], &mut heard),
+                    _ => simulator.process_pairs(&sent[..count], &mut heard),
+                }
                 counts.write(&mut heard, writer)?;
             }
             Reading::Gap { lost_samples } => writer.mark_gap(lost_samples)?,

@@ -13,7 +13,7 @@ use otfs::{Error, Result};
 use self::interface::InterfaceArgs;
 use crate::cli::datagrams::{self, Delivery, Endpoint, Queueing};
 use crate::cli::files::Files;
-use crate::cli::flags::radio::RadioArgs;
+use crate::cli::flags::radio::{Channels, RadioArgs};
 use crate::cli::flags::receiver::ReceiverArgs;
 use crate::cli::flags::transmitter::TransmitterArgs;
 use crate::cli::{Outcome, interrupt, say, units};
@@ -52,6 +52,9 @@ pub struct Arguments {
     /// The driver's name of the receiving socket
     #[arg(long, value_name = "NAME")]
     rx_antenna: Option<String>,
+    /// Which channel to receive on, from 0; 0,1 takes two antennas
+    #[arg(long, value_name = "N[,M]")]
+    channel: Option<Channels>,
     /// The radio's sample rate [default: its best for the profile]
     #[arg(long, value_name = "HZ", value_parser = units::hertz)]
     rate: Option<f64>,
@@ -115,6 +118,7 @@ impl Arguments {
         receiving.frequency_hz = self.rx_freq;
         receiving.gain = self.rx_gain.clone().unwrap_or_default();
         receiving.antenna = self.rx_antenna.clone();
+        self.channel.inspect(|channels| channels.apply(&mut receiving));
         Ok((radio, receiving, sending))
     }
 }

@@ -12,7 +12,7 @@ use super::lists::{SnrArgs, distinct};
 use super::run::RunArgs;
 use crate::cli::Outcome;
 use crate::cli::files::Files;
-use crate::cli::flags::channel::{FadingArgs, ImpairmentArgs};
+use crate::cli::flags::channel::{AntennaArgs, FadingArgs, ImpairmentArgs};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
@@ -45,6 +45,8 @@ pub struct Arguments {
     #[command(flatten)]
     fading: FadingArgs,
     #[command(flatten)]
+    antennas: AntennaArgs,
+    #[command(flatten)]
     radio: ImpairmentArgs,
     #[command(flatten)]
     parameters: ParameterArgs,
@@ -60,6 +62,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     link.profile = profile.clone();
     link.model = fading.model()?;
     link.max_doppler_hz = fading.max_doppler_hz();
+    link.antennas = arguments.antennas.antennas(&arguments.radio)?;
     link.burst_frames = arguments.burst;
     link.seed = fading.seed;
     let radio = arguments.radio.clone();
