@@ -51,8 +51,8 @@ fn the_wide_profile_passes_through_each_driver() {
 
 #[test]
 fn a_lead_in_wakes_a_slow_amplifier_before_each_burst_and_costs_no_frame() {
-    const WAKING: usize = 7680;
-    for (lead_in_s, gap) in [(1.1e-3, " --gap-ms 3"), (0.05, ""), (1e-6, " --gap-ms 3"), (0.0, "")]
+    const WAKING: usize = 11_520;
+    for (lead_in_s, gap) in [(1.6e-3, " --gap-ms 3"), (0.05, ""), (1e-6, " --gap-ms 3"), (0.0, "")]
     {
         let bench = Bench::on(&USRP);
         let config = otfs::io::Radio::built_in_toml("b200").unwrap();
@@ -61,7 +61,7 @@ fn a_lead_in_wakes_a_slow_amplifier_before_each_burst_and_costs_no_frame() {
         let said = receive(&bench, "--radio b200", samples as f64 / USRP.rate_hz);
         assert!(said.contains("10 good, 0 failed"), "{said}");
 
-        // This amplifier passes nothing for 1 ms, and drops out after 20 µs of weak drive.
+        // This amplifier passes nothing for 1.5 ms, and drops out after 20 µs of weak drive.
         let (mut air, mut driven, mut idle) = (bench.cs16("rx"), 0, 0);
         for sample in &mut air {
             idle = if sample.norm() > 0.1 { 0 } else { idle + 1 };
