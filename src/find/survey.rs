@@ -33,6 +33,9 @@ const LEAST_CONTRAST: f32 = 0.3;
 const DYNAMIC_RANGE: f32 = 1e-3;
 /// A signal may fill the whole spectrum and have no flanks, so this width is always reported.
 const FULL_WIDTH: f64 = 0.75;
+/// It is reported this wide, which the preamble's search stretches down to two samples per symbol.
+/// A centred signal at its profile's own rate is then found even if a fade splits its band in two.
+const REPORTED_FULL_WIDTH: f64 = 0.69;
 
 /// A part of the spectrum, in cycles per sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -200,7 +203,7 @@ impl Contrasts {
             })
         };
         if level == 0 {
-            sight(Band { centre: 0.0, width: FULL_WIDTH }, total);
+            sight(Band { centre: 0.0, width: REPORTED_FULL_WIDTH }, total);
         }
         let width = |row: usize| {
             const QUARTER_OCTAVES: [f64; 4] = [1.0, 1.189, 1.414, 1.682];
