@@ -1,5 +1,7 @@
-//! Feeds libFuzzer's inputs to the parser named by `OTFS_FUZZ`, in the current folder. See `run`.
+//! Feeds libFuzzer's inputs to the parser named by `OTFS_FUZZ`, or to the receiver. See `run`.
 #![no_main]
+
+mod receiver;
 
 use std::sync::LazyLock;
 
@@ -30,6 +32,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match PARSER.as_str() {
     "radio" => radio(bytes),
     "profile" => profile(bytes),
     "header" => header(bytes),
+    "receiver" => _ = receiver::receive_damaged(bytes),
     other => panic!("no parser is called {other}"),
 });
 

@@ -2,7 +2,8 @@ use otfs::Complex32;
 use otfs::channel::SimulatorSettings;
 use otfs::detect::DetectorKind::{self, Ep};
 
-use crate::support::{FRAME_SAMPLES, Transmission};
+use crate::fuzzed::receive_damaged;
+use crate::support::{FRAME_SAMPLES, Transmission, random_bytes};
 
 const FRAMES: u16 = 6;
 
@@ -147,5 +148,14 @@ fn a_frame_survives_the_loss_of_its_last_pilots() {
         for &kind in DetectorKind::ALL {
             assert_eq!(heard.delivered(kind).len(), 40, "{cut} samples, {kind}");
         }
+    }
+}
+
+#[test]
+fn random_edits_never_cause_a_panic_or_a_wrong_payload() {
+    for seed in 0..60 {
+        let bytes = random_bytes(4 + 8 * (1 + seed as usize % 5), seed);
+        receive_damaged(&bytes);
+        assert_eq!(receive_damaged(&bytes[..4]), 2, "undamaged, with {:?}", &bytes[..4]);
     }
 }

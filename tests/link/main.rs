@@ -9,6 +9,8 @@ mod commands;
 mod common;
 mod damage;
 mod formats;
+#[path = "../../fuzz/receiver.rs"]
+mod fuzzed;
 mod interference;
 mod pipeline;
 mod sensitivity;
