@@ -6,6 +6,8 @@ use super::{Outcome, say};
 
 /// Clipping from this share of the samples on costs sensitivity.
 pub const NOTABLE_CLIPPING: f64 = 1e-3;
+/// Where noise is each antenna's own, the SNRs add up. This much more shows that something was nulled.
+const NOTABLE_NULL_DB: f64 = 3.0;
 
 /// Prints the closing summary.
 pub fn print(summary: &Summary) -> Outcome {
@@ -63,10 +65,19 @@ pub fn dead_antenna(summary: &Summary) -> Option<String> {
     ))
 }
 
+fn nulled_interferer(summary: &Summary) -> Option<String> {
+    let added: f64 = summary.antenna_snr_db.iter().map(|snr_db| 10f64.powf(snr_db / 10.0)).sum();
+    let gain_db = summary.snr_db? - 10.0 * added.log10();
+    (added > 0.0 && gain_db > NOTABLE_NULL_DB).then(|| {
+        format!("the two antennas nulled an interferer from another direction, which gained {gain_db:.0} dB")
+    })
+}
+
 fn remarks(summary: &Summary) -> impl Iterator<Item = String> {
     let some_arrived = summary.frames_good > 0;
     [
         dead_antenna(summary),
+        nulled_interferer(summary),
         summary
             .iq_swapped
             .then(|| "I and Q were swapped (an inverted spectrum); this was corrected".into()),

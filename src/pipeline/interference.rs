@@ -42,7 +42,7 @@ impl InterferenceSummary {
             narrowband_db: narrowband.then(|| 10.0 * (sum.narrowband_power / affected).log10()),
             frequency_hz: narrowband.then_some(sum.strongest.frequency_hz),
             band_share: sum.band_share / affected,
-            burst_db: bursts.then(|| 10.0 * (sum.burst_power / sum.time_share).log10()),
+            burst_db: bursts.then(|| sum.burst_db / sum.time_share),
             time_share: sum.time_share / affected,
         })
     }
@@ -51,14 +51,17 @@ impl InterferenceSummary {
 /// As in "narrowband at +20 dB near +400 kHz (2.1% of the band), in 100% of the signal".
 impl fmt::Display for InterferenceSummary {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A cast rounds to a zero without a sign.
+        let whole = |value: f64| value.round() as i64;
         if let Some((level_db, hz)) = self.narrowband_db.zip(self.frequency_hz) {
-            let (khz, percent) = (hz / 1e3, 100.0 * self.band_share);
-            write!(formatter, "narrowband at {level_db:+.0} dB near {khz:+.0} kHz ")?;
+            let (level_db, khz, percent) =
+                (whole(level_db), whole(hz / 1e3), 100.0 * self.band_share);
+            write!(formatter, "narrowband at {level_db:+} dB near {khz:+} kHz ")?;
             write!(formatter, "({percent:.1}% of the band), ")?;
         }
         if let Some(level_db) = self.burst_db {
-            let percent = 100.0 * self.time_share;
-            write!(formatter, "bursts at {level_db:+.0} dB ({percent:.1}% of the time), ")?;
+            let (level_db, percent) = (whole(level_db), 100.0 * self.time_share);
+            write!(formatter, "bursts at {level_db:+} dB ({percent:.1}% of the time), ")?;
         }
         write!(formatter, "in {:.0}% of the signal", (100.0 * self.affected_share).max(1.0))
     }

@@ -113,3 +113,10 @@ fn a_channel_that_is_not_there_is_refused_by_name() {
         assert!(said.contains(cause), "{said}");
     }
 }
+
+#[test]
+fn a_nulled_interferer_is_named_but_only_if_there_is_one() {
+    let flags = "loopback --antennas 2 --model awgn --cheap-radio --detector ep --frames 10";
+    assert!(run(".", &format!("{flags} --interferer noise,level=10dB"), 0).1.contains("nulled"));
+    assert!(!run(".", flags, 0).1.contains("nulled"));
+}

@@ -92,6 +92,18 @@ fn each_frame_says_what_was_removed() {
 }
 
 #[test]
+fn the_summary_gives_the_level_of_bursts_that_leave_hardly_any_signal() {
+    let flags = "--frames 40 --interferer noise,level=30,on=500us,every=700us --summary -";
+    let (summary, said) = crate::common::run(".", &format!("loopback {flags}"), 3);
+    let summary: serde_json::Value = serde_json::from_slice(&summary).unwrap();
+    assert_eq!(summary["diagnosis"], "interference");
+    assert!(
+        (25.0..40.0).contains(&summary["interference"]["burst_db"].as_f64().unwrap()),
+        "{said}"
+    );
+}
+
+#[test]
 fn our_own_fading_echoes_and_bursts_are_not_taken_for_interference() {
     let sent = Transmission::new(&Profile::paper(), Scheme::QpskHalf, 15, Some(9000));
     let mut heard = Vec::new();

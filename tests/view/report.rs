@@ -71,9 +71,21 @@ fn a_recording_too_slow_for_the_profile_is_drawn_at_its_own_rate() {
 fn a_signal_that_was_missed_gets_the_flags_that_find_it() {
     let arguments = "--profile narrow --rate 8M --offset 2M --out air.cs16";
     let folder = transmitted(&message(360), arguments);
-    let page = page(folder.path(), "air.cs16 --rate 8M --no-search", 3, &["No OTFS frame was found"]);
+    let page =
+        page(folder.path(), "air.cs16 --rate 8M --no-search", 3, &["No OTFS frame was found"]);
     let advice = page.split("its width suggests ").nth(1).unwrap().split(".<").next().unwrap();
     run(folder.path(), &format!("rx air.cs16 --rate 8M {advice}"), 0);
+}
+
+#[test]
+fn a_second_transmitter_is_named() {
+    let folder = transmitted("first", "--out first.cf32");
+    run(folder.path(), "tx sent --stream-id 2 --out second.cf32", 0);
+    let samples =
+        ["first.cf32", "second.cf32"].map(|name| fs::read(folder.path().join(name)).unwrap());
+    fs::write(folder.path().join("both.cf32"), samples.concat()).unwrap();
+    page(folder.path(), "both.cf32", 0, &["2 streams"]);
+    assert!(!page(folder.path(), "first.cf32", 0, &[]).contains("streams"));
 }
 
 #[test]

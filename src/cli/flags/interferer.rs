@@ -41,7 +41,7 @@ impl InterfererArg {
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
         let Self { interferer, angle_degrees, recording } = self;
         match (key, &mut interferer.emission, recording) {
-            ("level", ..) => interferer.level_db = units::number(value)?,
+            ("level", ..) => interferer.level_db = units::number(value.trim_end_matches("dB"))?,
             ("offset", ..) => interferer.offset_hz = units::hertz(value)?,
             ("drift", ..) => interferer.drift_hz_per_s = units::hertz(value)?,
             ("hop", ..) => interferer.hop_hz = units::hertz(value)?,
@@ -85,6 +85,10 @@ impl FromStr for InterfererArg {
         let mut parsed = Self { interferer, angle_degrees: None, recording };
         for (key, value) in settings.into_iter().rev() {
             parsed.set(key.trim(), value).map_err(|cause| format!("{key:?}: {cause}"))?;
+        }
+        let Interferer { on_s, period_s, hop_hz, .. } = parsed.interferer;
+        if period_s.is_none() && (on_s.is_some() || hop_hz > 0.0) {
+            return Err("on= and hop= need the length of a cycle, as in every=1ms".into());
         }
         Ok(parsed)
     }

@@ -85,6 +85,12 @@ fn link(inspection: &Inspection) -> Vec<String> {
         0 => format!("{} arrived, but not the end of the transmission.", frames(good)),
         _ => format!("Of {}, {good} arrived and {lost} did not.", frames(good + lost)),
     }];
+    let streams = summary.streams.iter().filter(|stream| stream.frames_good > 0).count();
+    if streams > 1 {
+        findings.push(format!(
+            "They came as {streams} streams, from several transmitters or from one that started again; otfs rx --stream ID takes one of them."
+        ));
+    }
     if log.failed.found > 0 {
         let [good_db, failed_db] =
             [&log.good, &log.failed].map(|frames| frames.mean(frames.snr_db));

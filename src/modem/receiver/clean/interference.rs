@@ -55,6 +55,9 @@ pub(crate) struct InterferenceSum {
     pub band_share: f64,
     pub burst_power: f64,
     pub time_share: f64,
+    /// The bursts' levels, each weighted by its share of the time. They are added in decibels, or
+    /// one stretch with hardly anything left in it would outweigh all the others.
+    pub burst_db: f64,
     /// The one with the most narrowband power.
     pub strongest: Interference,
 }
@@ -68,6 +71,10 @@ impl InterferenceSum {
         self.band_share += f64::from(found.band_share);
         self.burst_power += f64::from(found.burst_power);
         self.time_share += f64::from(found.time_share);
+        if found.time_share > 0.0 && found.burst_power > 0.0 {
+            let level_db = 10.0 * (found.burst_power / found.time_share).log10();
+            self.burst_db += f64::from(level_db * found.time_share);
+        }
         if found.narrowband_power > self.strongest.narrowband_power {
             self.strongest = found;
         }
