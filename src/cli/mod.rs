@@ -35,7 +35,8 @@ use self::commands::Command;
 #[derive(Parser)]
 #[command(name = "otfs", version, after_help = EXIT_STATUS)]
 struct Arguments {
-    /// The waveform: paper, wide, narrow or a TOML file [default: paper; a receiver also finds the others]
+    /// The waveform: paper, wide, narrow, widest, dense, dense-wide, dense-narrow or a TOML file
+    /// [default: paper; a receiver also finds the others]
     #[arg(long, global = true, value_name = "NAME|FILE", help_heading = "Common options")]
     profile: Option<PathBuf>,
     /// Use avx512, avx2 or baseline instructions instead of the CPU's best

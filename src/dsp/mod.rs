@@ -1,6 +1,7 @@
 //! Filters, mixers and SIMD helpers. Blocks take slices and know nothing of threads or files.
 
 pub(crate) mod balancer;
+pub(crate) mod crest;
 pub(crate) mod lanes;
 pub(crate) mod levels;
 pub(crate) mod mixer;

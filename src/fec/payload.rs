@@ -1,5 +1,7 @@
 //! A frame's message as LDPC blocks: segmentation, rate matching, scrambling and interleaving.
 
+use std::ops::Range;
+
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
@@ -22,6 +24,8 @@ pub(crate) struct PayloadCode {
     blocks: usize,
     block_bytes: usize,
     coded_bits: usize,
+    /// The runs of a codeword that are sent, each with its place among the block's coded bits.
+    runs: Vec<(Range<usize>, usize)>,
     scrambling: Vec<u8>,
 }
 
@@ -31,12 +35,20 @@ impl PayloadCode {
         let most_bytes = coded_bits * rate.0 / rate.1 / 8;
         let short =
             8 * most_bytes <= BaseGraph::Two.most_message_bits() && 3 * rate.0 <= 2 * rate.1;
-        let graph = if short { BaseGraph::Two } else { BaseGraph::One };
+        let graph = if short || 4 * rate.0 <= rate.1 { BaseGraph::Two } else { BaseGraph::One };
         let blocks = (8 * most_bytes).div_ceil(graph.most_message_bits());
         let block_bytes = most_bytes / blocks;
         let code = Code::new(graph, 8 * block_bytes, coded_bits / blocks);
         let scrambling = scrambler::sequence().take(scrambler::PERIOD + coded_bits).collect();
-        Self { code, blocks, block_bytes, coded_bits, scrambling }
+        // Below a rate of 1/3, a codeword that runs out is sent again from its start.
+        let most_runs = if 3 * rate.0 < rate.1 { usize::MAX } else { 2 };
+        let mut next = 0;
+        let runs = code.sent().into_iter().cycle().take(most_runs).map_while(|run| {
+            let (first, length) = (next, run.len().min(coded_bits / blocks - next));
+            next += length;
+            (first < coded_bits / blocks).then_some((run.start..run.start + length, first))
+        });
+        Self { runs: runs.collect(), code, blocks, block_bytes, coded_bits, scrambling }
     }
 
     pub fn message_bytes(&self) -> usize {
@@ -65,11 +77,9 @@ impl PayloadCode {
     }
 
     /// For each run of a block's sent bits, its place in the codeword and among the coded bits.
-    fn runs(&self, block: usize) -> [(std::ops::Range<usize>, usize); 2] {
-        let ([message, parity], first) =
-            (self.code.sent(), block * (self.coded_bits / self.blocks));
-        let second = first + message.len();
-        [(message, first), (parity, second)]
+    fn runs(&self, block: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let start = block * (self.coded_bits / self.blocks);
+        self.runs.iter().map(move |(run, first)| (run.clone(), start + first))
     }
 }
 
@@ -107,8 +117,7 @@ impl PayloadEncoder {
 
 struct BlockState {
     decoder: Decoder,
-    /// The detector's latest soft bits, and those plus what the code adds.
-    input: Vec<i16>,
+    /// The detector's latest soft bits plus what the code adds.
     beliefs: Vec<i16>,
     /// Message bits before the zero padding.
     used_bits: usize,
@@ -119,23 +128,24 @@ struct BlockState {
 pub(crate) struct PayloadDecoder {
     code: PayloadCode,
     blocks: Vec<BlockState>,
+    /// The detector's latest soft bits, unscrambled.
+    input: Vec<i16>,
     seed: u16,
     message: Vec<u8>,
 }
 
 impl PayloadDecoder {
     pub fn new(code: &PayloadCode) -> Self {
-        let words = vec![0; code.code.length()];
         let block = |_| BlockState {
             decoder: Decoder::new(&code.code),
-            input: words.clone(),
-            beliefs: words.clone(),
+            beliefs: vec![0; code.code.length()],
             used_bits: 0,
             valid: false,
         };
         Self {
             code: code.clone(),
             blocks: (0..code.blocks).map(block).collect(),
+            input: vec![0; code.coded_bits],
             seed: 0,
             message: vec![0; code.message_bytes()],
         }
@@ -144,12 +154,12 @@ impl PayloadDecoder {
     /// Begins a message that is zero after its first `used_bytes`.
     pub fn start(&mut self, seed: u16, used_bytes: usize) {
         self.seed = seed;
+        self.input.fill(0);
         let size = self.code.block_bytes;
         for (index, block) in self.blocks.iter_mut().enumerate() {
             block.used_bits = 8 * used_bytes.saturating_sub(index * size).min(size);
             block.valid = false;
             block.decoder.reset();
-            block.input.fill(0);
             block.beliefs.fill(0);
             block.beliefs[block.used_bits..self.code.code.fillers().end].fill(KNOWN);
         }
@@ -161,7 +171,7 @@ impl PayloadDecoder {
         let scrambling = self.code.scrambling(self.seed);
         for (index, block) in self.blocks.iter_mut().enumerate().filter(|(_, block)| !block.valid) {
             for (run, first) in self.code.runs(index) {
-                let (input, beliefs) = (&mut block.input[run.clone()], &mut block.beliefs[run]);
+                let (input, beliefs) = (&mut self.input[first..], &mut block.beliefs[run]);
                 vectorized!(simd => revise(simd, &soft[first..], &scrambling[first..], input, beliefs));
             }
             block.valid = block.decoder.decode(&mut block.beliefs, iterations);
@@ -186,7 +196,7 @@ impl PayloadDecoder {
             let own = f32::from(!block.valid);
             let scale = if block.valid { LLR_LIMIT } else { 1.0 } / UNITS_PER_LLR;
             for (run, first) in self.code.runs(index) {
-                let words = block.beliefs[run.clone()].iter().zip(&block.input[run]);
+                let words = block.beliefs[run].iter().zip(&self.input[first..]);
                 for ((soft, flip), (&belief, &input)) in
                     soft[first..].iter_mut().zip(&scrambling[first..]).zip(words)
                 {
@@ -254,9 +264,13 @@ mod tests {
 
     #[test]
     fn messages_of_any_length_survive_noise_at_every_rate() {
-        for (coded_bits, rate) in
-            [(1000, (1, 3)), (25_360, (1, 3)), (5824, (1, 2)), (35_902, (5, 6))]
-        {
+        for (coded_bits, rate) in [
+            (1000, (1, 3)),
+            (25_360, (1, 3)),
+            (5824, (1, 2)),
+            (23_104, (13, 100)),
+            (35_902, (5, 6)),
+        ] {
             let code = PayloadCode::new(coded_bits, rate);
             let (mut rng, noise) = (testing::rng(1), testing::noise(coded_bits, 2));
             for used in [4, code.message_bytes() / 2, code.message_bytes()] {

@@ -6,10 +6,16 @@ use num_complex::Complex32;
 
 use super::format::{layout, mapping};
 use super::{Header, Layout, PayloadKind, Scheme};
+use crate::dsp::crest::CrestReducer;
 use crate::dsp::shaper::Shaper;
 use crate::fec::PayloadEncoder;
 use crate::waveform::{Grid, Profile, Transform};
 use crate::{Error, Result};
+
+/// With crest-factor reduction, peaks stand this far above the mean power, plus the second figure
+/// for each information bit per symbol. The distortion then stays about 20 dB below the noise that
+/// the scheme can bear.
+const PEAK_LIMIT_DB: (f32, f32) = (5.5, 0.9);
 
 /// Builds the frames of one stream, at the profile's sample rate.
 ///
@@ -21,6 +27,7 @@ pub struct Transmitter {
     encoders: Vec<(Scheme, PayloadEncoder)>,
     transform: Transform,
     shaper: Shaper,
+    crest_reducer: Option<CrestReducer>,
     message: Vec<u8>,
     labels: Vec<u8>,
     grid: Grid,
@@ -37,6 +44,7 @@ impl Transmitter {
     /// Starts a stream of [`PayloadKind::Bytes`] with a random identity.
     pub fn new(profile: &Profile, scheme: Scheme) -> Result<Self> {
         let layout = Layout::new(profile)?;
+        layout.check(scheme)?;
         let (code, reach) = (&layout.payload_map(scheme).code, layout.filter_reach_symbols());
         let mut symbols = layout::preamble();
         symbols.extend(layout.pilot_blocks.values().take(layout.pilot_rows().len()));
@@ -47,14 +55,30 @@ impl Transmitter {
             encoders: vec![(scheme, PayloadEncoder::new(code))],
             transform: Transform::new(profile),
             shaper: Shaper::new(profile.rolloff, reach, Self::RMS),
+            crest_reducer: (profile.air_format > 1).then(|| CrestReducer::new(profile.rolloff)),
             message: vec![0; code.message_bytes()],
-            labels: vec![0; layout.data_rows * profile.doppler_bins],
+            labels: Vec::with_capacity(profile.cells()),
             grid: layout.pilot_grid(),
             symbols,
             silence: vec![Complex32::ZERO; layout.trailing_symbols()],
             in_burst: false,
             layout,
         })
+    }
+
+    /// As [`Transmitter::new`], with the sturdiest scheme that carries at least `bits_per_second`.
+    pub fn for_bitrate(profile: &Profile, bits_per_second: f64) -> Result<Self> {
+        let mut fastest = 0.0;
+        for &scheme in profile.schemes() {
+            let transmitter = Self::new(profile, scheme)?;
+            fastest = transmitter.bits_per_second();
+            if fastest >= bits_per_second {
+                return Ok(transmitter);
+            }
+        }
+        Err(Error::Setting(format!(
+            "this profile carries at most {fastest:.0} bit/s, not {bits_per_second:.0}; ask for less, or use a wider profile"
+        )))
     }
 
     /// Sets what the payloads are part of.
@@ -68,6 +92,14 @@ impl Transmitter {
     #[must_use]
     pub fn with_stream(mut self, stream: u16) -> Self {
         self.next.stream = stream & Header::MAX_STREAM;
+        self
+    }
+
+    /// Turns crest-factor reduction on or off. It lowers the peaks, so that an amplifier can give more
+    /// mean power, and needs nothing of the receiver. It is on by default in air format 2 only.
+    #[must_use]
+    pub fn with_crest_reduction(mut self, on: bool) -> Self {
+        self.crest_reducer = on.then(|| CrestReducer::new(self.profile().rolloff));
         self
     }
 
@@ -86,9 +118,9 @@ impl Transmitter {
         self.capacity_of(self.next.scheme)
     }
 
-    /// The most payload bytes in one frame of `scheme`.
+    /// The most payload bytes in one frame of `scheme`; 0 if the profile does not take it.
     pub fn capacity_of(&self, scheme: Scheme) -> usize {
-        self.layout.payload_map(scheme).capacity()
+        self.layout.check(scheme).map_or(0, |()| self.layout.payload_map(scheme).capacity())
     }
 
     /// The samples that each frame adds.
@@ -98,7 +130,8 @@ impl Transmitter {
 
     /// The mean power of a frame: a little above the square of [`Transmitter::RMS`], for the header's sake.
     pub fn power(&self) -> f64 {
-        let header_samples = 2 * self.layout.header_rows.len() * self.profile().doppler_bins;
+        let header_rows = self.layout.header_rows(self.next.scheme.header_length());
+        let header_samples = 2 * header_rows.len() * self.profile().doppler_bins;
         let boost = f64::from(mapping::HEADER_AMPLITUDE.powi(2) - 1.0) * header_samples as f64
             / self.frame_samples() as f64;
         f64::from(Self::RMS).powi(2) * (1.0 + boost)
@@ -135,6 +168,7 @@ impl Transmitter {
         payload: &[u8],
         samples: &mut Vec<Complex32>,
     ) -> Result<Header> {
+        self.layout.check(header.scheme)?;
         let capacity = self.capacity_of(header.scheme);
         if payload.len() > capacity {
             return Err(Error::Setting(format!(
@@ -144,7 +178,10 @@ impl Transmitter {
         }
         let header = Header { length: payload.len() as u16, ..*header };
         self.modulate(&header, payload);
-        self.shaper.process(&self.symbols, samples);
+        let limit_db =
+            PEAK_LIMIT_DB.0 + PEAK_LIMIT_DB.1 * header.scheme.information_bits_per_symbol();
+        let reduced = self.crest_reducer.as_mut().map(|it| it.reduce(&self.symbols, limit_db));
+        self.shaper.process(reduced.unwrap_or(&self.symbols), samples);
         self.in_burst = true;
         Ok(header)
     }
@@ -183,8 +220,12 @@ impl Transmitter {
             .copy_from_slice(&header.payload_check(payload));
         let coded = self.encoders[index].1.encode(&self.message, header.sequence);
         layout.payload_map(header.scheme).place(coded, &mut self.labels, &mut self.grid);
-        mapping::place_header(header, layout.header_rows.clone(), &mut self.grid);
-        self.transform.modulate(&mut self.grid, 0..layout.header_rows.end);
+        mapping::place_header(
+            header,
+            layout.header_rows(header.scheme.header_length()),
+            &mut self.grid,
+        );
+        self.transform.modulate(&mut self.grid, 0..layout.pilot_rows().start);
         for (slot, symbols) in
             self.symbols[layout.lead_symbols()..].chunks_exact_mut(self.grid.rows()).enumerate()
         {

@@ -61,6 +61,9 @@ pub(crate) fn si(value: f64) -> String {
 /// Gives `Display` and `FromStr` to a type with a list `ALL` and a method `name`.
 macro_rules! named_choices {
     ($choice:ty, $what:literal) => {
+        $crate::text::named_choices!($choice, $what, Self::ALL);
+    };
+    ($choice:ty, $what:literal, $all:expr) => {
         impl std::fmt::Display for $choice {
             fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 formatter.pad(self.name())
@@ -71,9 +74,9 @@ macro_rules! named_choices {
             type Err = $crate::Error;
 
             fn from_str(name: &str) -> $crate::Result<Self> {
-                let mut choices = Self::ALL.iter().copied();
+                let mut choices = $all.iter().copied();
                 choices.find(|choice| choice.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-                    let names: Vec<&str> = Self::ALL.iter().map(|choice| choice.name()).collect();
+                    let names: Vec<&str> = $all.iter().map(|choice| choice.name()).collect();
                     let names = names.join(", ");
                     $crate::Error::Setting(format!(
                         "unknown {} {name:?}; use one of {names}",

@@ -1,7 +1,6 @@
 //! `otfs loopback`: the whole link through a simulated channel.
 
 use otfs::io::SampleSource;
-use otfs::modem::{Scheme, Transmitter};
 use otfs::pipeline::{Event, Loopback};
 use otfs::waveform::Profile;
 use otfs::{Error, Result};
@@ -9,6 +8,7 @@ use otfs::{Error, Result};
 use crate::cli::files::Files;
 use crate::cli::flags::channel::ChannelArgs;
 use crate::cli::flags::receiver::ReceiverArgs;
+use crate::cli::flags::scheme::SchemeArgs;
 use crate::cli::{Outcome, say, status, summary};
 
 const USUAL_FRAMES: u64 = 500;
@@ -21,9 +21,8 @@ pub struct Arguments {
     /// Frames of pseudo-random bytes to send [default: 500; with --dashboard, until you quit]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     frames: Option<u64>,
-    /// qpsk-1/3, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-2/3 or 64qam-5/6
-    #[arg(long, default_value_t, value_name = "SCHEME")]
-    mcs: Scheme,
+    #[command(flatten)]
+    scheme: SchemeArgs,
     #[command(flatten)]
     channel: ChannelArgs,
     #[command(flatten)]
@@ -36,12 +35,12 @@ pub fn files(arguments: &Arguments) -> Files {
 
 pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     let settings = arguments.receiver.settings(profile)?;
-    let transmitter = Transmitter::new(profile, arguments.mcs)?.with_stream(0);
+    let transmitter = arguments.scheme.transmitter(profile)?.with_stream(0);
     let (channel, rate) =
         (arguments.channel.settings(transmitter.power())?, transmitter.bits_per_second());
     say(format_args!(
         "link: {} at {:.3} Mbit/s, detector {}",
-        arguments.mcs,
+        transmitter.next_header().scheme,
         rate / 1e6,
         settings.detector.kind
     ));

@@ -4,6 +4,7 @@ pub mod channel;
 mod interferer;
 pub mod radio;
 pub mod receiver;
+pub mod scheme;
 pub mod sink;
 pub mod source;
 pub mod transmitter;

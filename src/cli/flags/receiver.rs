@@ -23,7 +23,7 @@ const GLIMPSE_S: f64 = 1.0;
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Receiver")]
 pub struct DetectorArgs {
-    /// s-tmp, tmp, s-icmp, icmp, sss, lmmse or ep [default: the profile's; s-tmp, or ep for wide]
+    /// s-tmp, tmp, s-icmp, icmp, sss, lmmse or ep [default: the profile's; s-tmp for paper and narrow, else ep]
     #[arg(long, value_name = "NAME")]
     detector: Option<DetectorKind>,
     /// The order of message passing: layered, or paper, which is far slower than real time

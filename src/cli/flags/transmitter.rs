@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use otfs::Result;
 use otfs::io::SampleSink;
-use otfs::modem::{Header, Scheme, Transmitter};
+use otfs::modem::{Header, Transmitter};
 use otfs::pipeline::{self, PayloadSource, Sent};
 use otfs::waveform::Profile;
 
+use super::scheme::SchemeArgs;
 use super::sink::SinkArgs;
 use crate::cli::{interrupt, say, units};
 
@@ -16,9 +17,8 @@ const LONGEST_GAP_MS: f64 = 60_000.0;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Transmitter")]
 pub struct TransmitterArgs {
-    /// qpsk-1/3, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-2/3 or 64qam-5/6
-    #[arg(long, default_value_t, value_name = "SCHEME")]
-    mcs: Scheme,
+    #[command(flatten)]
+    scheme: SchemeArgs,
     /// Silence between frames, which makes each a burst; up to 60000
     #[arg(long, default_value = "0", value_name = "MS", value_parser = gap, allow_negative_numbers = true)]
     pub gap_ms: Duration,
@@ -36,7 +36,7 @@ fn gap(text: &str) -> std::result::Result<Duration, String> {
 
 impl TransmitterArgs {
     pub fn transmitter(&self, profile: &Profile) -> Result<Transmitter> {
-        let transmitter = Transmitter::new(profile, self.mcs)?;
+        let transmitter = self.scheme.transmitter(profile)?;
         Ok(match self.stream_id {
             Some(stream) => transmitter.with_stream(stream),
             None => transmitter,
@@ -47,7 +47,10 @@ impl TransmitterArgs {
     pub fn description(&self, profile: &Profile) -> String {
         format!(
             "OTFS frames, {}, M = {}, N = {}, {} Hz spacing; generated, not received",
-            self.mcs, profile.delay_bins, profile.doppler_bins, profile.spacing_hz
+            self.scheme.scheme(profile).unwrap_or_default(),
+            profile.delay_bins,
+            profile.doppler_bins,
+            profile.spacing_hz
         )
     }
 
@@ -78,7 +81,7 @@ impl TransmitterArgs {
             "sent: {} bytes in {} frames of {}; {seconds:.3} s of signal at {:.3} Mbit/s{}",
             sent.bytes,
             sent.frames,
-            self.mcs,
+            transmitter.next_header().scheme,
             8e-6 * sent.bytes as f64 / seconds,
             if sent.interrupted { "; stopped on request" } else { "" }
         ));

@@ -7,7 +7,8 @@ use crc::{CRC_16_IBM_3740, Crc};
 use super::Scheme;
 use crate::{Error, Result};
 
-const VERSION: u8 = 1;
+/// The header's version and scheme fields, read as one number, are the scheme's number plus this.
+const FIRST_SCHEME: u16 = 16;
 const CHECK: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
 
 /// What a stream's payloads are part of.
@@ -73,8 +74,7 @@ impl Header {
     /// The header as it is sent.
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
         let fields = [
-            (u64::from(VERSION), 3),
-            (self.scheme as u64, 4),
+            (u64::from(FIRST_SCHEME) + self.scheme as u64, 7),
             (self.kind as u64, 3),
             (u64::from(self.first), 1),
             (u64::from(self.last), 1),
@@ -106,11 +106,9 @@ impl Header {
         }
         let word = bytes[..7].iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
         let field = |lowest: u32, bits: u32| (word >> lowest & ((1 << bits) - 1)) as u16;
-        if field(53, 3) != u16::from(VERSION) {
-            return Err(HeaderFault::Unknown);
-        }
+        let is_named = |scheme: &&Scheme| FIRST_SCHEME + **scheme as u16 == field(49, 7);
         Ok(Self {
-            scheme: *Scheme::ALL.get(usize::from(field(49, 4))).ok_or(HeaderFault::Unknown)?,
+            scheme: *Scheme::LADDER.iter().find(is_named).ok_or(HeaderFault::Unknown)?,
             kind: *PayloadKind::ALL.get(usize::from(field(46, 3))).ok_or(HeaderFault::Unknown)?,
             first: field(45, 1) == 1,
             last: field(44, 1) == 1,
@@ -171,7 +169,7 @@ mod tests {
         fn an_intact_header_is_read_back_exactly_or_called_newer(fields: [u8; 7], flipped in 0..72usize) {
             let mut bytes = [&fields[..], &CHECK.checksum(&fields).to_be_bytes()].concat();
             let kind = (fields[0] & 1) << 2 | fields[1] >> 6;
-            let known = fields[0] >> 5 == 1 && fields[0] >> 1 & 15 < 7 && kind < 5;
+            let known = matches!((fields[0] >> 5, fields[0] >> 1 & 15), (1, ..7) | (2, _)) && kind < 5;
             let expected = if known { Ok(bytes.clone()) } else { Err(HeaderFault::Unknown) };
             prop_assert_eq!(Header::parse(&bytes).map(|header| header.to_bytes().to_vec()), expected);
             bytes[flipped / 8] ^= 1 << (flipped % 8);

@@ -21,7 +21,7 @@ pub(in crate::modem) const RISING_SYMBOLS: usize = 128;
 /// Its second part, which tells a carrier offset from a delay.
 const FALLING_SYMBOLS: usize = 64;
 pub(in crate::modem) const PREAMBLE_SYMBOLS: usize = RISING_SYMBOLS + FALLING_SYMBOLS;
-/// The header fills the fewest rows that hold this many symbols.
+/// The shortest header fills the fewest rows that hold this many symbols.
 const HEADER_SYMBOLS: usize = 192;
 /// The least data symbols, which keeps a frame longer than the receiver's search block.
 const LEAST_DATA_SYMBOLS: usize = 512;
@@ -30,8 +30,8 @@ const MOST_CELLS: usize = 1 << 18;
 /// The frame format for one profile.
 pub(crate) struct Layout {
     pub profile: Profile,
-    pub(in crate::modem) data_rows: usize,
-    pub(in crate::modem) header_rows: Range<usize>,
+    /// The rows of the shortest header.
+    header_unit: usize,
     /// The pilot block of the cyclic prefix, then that of each slot.
     pub(in crate::modem) pilot_blocks: Grid,
     pub(in crate::modem) pilot_variants: Vec<PilotVariant>,
@@ -45,7 +45,8 @@ impl Layout {
         within("for a link, delay_window", window, 4..=64)?;
         within("for a link, doppler_bins (N)", slots, 8..=512)?;
         within("for a link, the grid size", profile.cells(), 1024..=MOST_CELLS)?;
-        let (pilot_rows, header_rows) = (2 * window - 1, HEADER_SYMBOLS.div_ceil(slots));
+        let (pilot_rows, header_unit) = (2 * window - 1, HEADER_SYMBOLS.div_ceil(slots));
+        let header_rows = header_unit * profile.schemes()[0].header_length();
         let least_rows = pilot_rows + header_rows + LEAST_DATA_SYMBOLS.div_ceil(slots);
         if profile.delay_bins < least_rows {
             return Err(Error::Setting(format!(
@@ -54,20 +55,44 @@ impl Layout {
                 profile.delay_bins
             )));
         }
-        let data_rows = profile.delay_bins - pilot_rows - header_rows;
         let pilot_variants = pilot_variants(slots, window);
         Ok(Arc::new(Self {
             profile: profile.clone(),
-            data_rows,
-            header_rows: data_rows..data_rows + header_rows,
+            header_unit,
             pilot_blocks: pilot_blocks(&pilot_variants, window),
             pilot_variants,
-            payload_maps: Scheme::ALL.iter().map(|_| OnceLock::new()).collect(),
+            payload_maps: profile.schemes().iter().map(|_| OnceLock::new()).collect(),
         }))
     }
 
     pub(in crate::modem) fn pilot_rows(&self) -> Range<usize> {
-        self.header_rows.end..self.profile.delay_bins
+        self.profile.delay_bins + 1 - 2 * self.profile.delay_window..self.profile.delay_bins
+    }
+
+    /// The rows of a header that is `length` times the shortest. The data fill the rows before it.
+    pub(in crate::modem) fn header_rows(&self, length: usize) -> Range<usize> {
+        let end = self.pilot_rows().start;
+        end - length * self.header_unit..end
+    }
+
+    pub(in crate::modem) fn longest_header(&self) -> usize {
+        self.profile.schemes()[0].header_length()
+    }
+
+    pub(in crate::modem) fn data_rows(&self, scheme: Scheme) -> usize {
+        self.header_rows(scheme.header_length()).start
+    }
+
+    /// Refuses a scheme that the profile's air format lacks.
+    pub(in crate::modem) fn check(&self, scheme: Scheme) -> Result<()> {
+        if self.profile.schemes().contains(&scheme) {
+            return Ok(());
+        }
+        let names: Vec<&str> = self.profile.schemes().iter().map(|it| it.name()).collect();
+        Err(Error::Setting(format!(
+            "{scheme} needs a profile with air_format = 2, such as dense; this one takes {}",
+            names.join(", ")
+        )))
     }
 
     /// The symbols before the first slot.
@@ -102,9 +127,12 @@ impl Layout {
         grid
     }
 
+    /// # Panics
+    /// If [`Layout::check`] refuses the scheme.
     pub(in crate::modem) fn payload_map(&self, scheme: Scheme) -> &PayloadMap {
-        self.payload_maps[scheme as usize]
-            .get_or_init(|| PayloadMap::new(&self.profile, self.data_rows, scheme))
+        let place = self.profile.schemes().iter().position(|&it| it == scheme);
+        self.payload_maps[place.expect("the scheme has been checked")]
+            .get_or_init(|| PayloadMap::new(&self.profile, self.data_rows(scheme), scheme))
     }
 }
 

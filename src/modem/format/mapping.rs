@@ -17,6 +17,7 @@ pub(in crate::modem) const HEADER_AMPLITUDE: f32 = 1.25;
 /// One scheme's code, and the place of each of its bits.
 pub(in crate::modem) struct PayloadMap {
     pub code: PayloadCode,
+    symbols: usize,
     constellation: Vec<Complex32>,
     /// `8 * symbol + bit`, with symbols counted along rows.
     places: Vec<u32>,
@@ -34,7 +35,7 @@ impl PayloadMap {
         };
         let (places, soft_places) = code.interleaving(data_rows * bins).map(place).unzip();
         let constellation = (0..=u8::MAX).map(|bits| modulation.symbol(bits)).collect();
-        Self { code, constellation, places, soft_places }
+        Self { code, symbols: data_rows * bins, constellation, places, soft_places }
     }
 
     /// The most payload bytes in a frame.
@@ -46,9 +47,10 @@ impl PayloadMap {
         self.places.len()
     }
 
-    /// Fills the data rows. `labels` is scratch space, one byte per data symbol.
-    pub fn place(&self, coded: &[u8], labels: &mut [u8], grid: &mut Grid) {
-        labels.fill(0);
+    /// Fills the data rows. `labels` is scratch space.
+    pub fn place(&self, coded: &[u8], labels: &mut Vec<u8>, grid: &mut Grid) {
+        labels.clear();
+        labels.resize(self.symbols, 0);
         for (&place, bit) in self.places.iter().zip(coded) {
             labels[place as usize / 8] |= bit << (place % 8);
         }

@@ -36,13 +36,15 @@ impl Canceller {
 
     /// Begins a frame, of which only the pilots are known.
     pub fn cancel_pilots(&mut self, observation: &mut Observation) {
-        self.known.clear_rows(self.layout.header_rows.clone());
+        let rows = self.layout.header_rows(self.layout.longest_header());
+        self.known.clear_rows(rows.clone());
+        self.header.clear_rows(rows);
         self.cancel_known(self.layout.pilot_rows().start, observation);
     }
 
     /// Adds the header to what is known, and cancels it.
     pub fn cancel_header(&mut self, header: &Header, observation: &mut Observation) {
-        let rows = self.layout.header_rows.clone();
+        let rows = self.layout.header_rows(header.scheme.header_length());
         mapping::place_header(header, rows.clone(), &mut self.header);
         self.transform.modulate(&mut self.header, rows.clone());
         self.known.copy_rows(&self.header, rows.clone());

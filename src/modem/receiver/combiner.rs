@@ -54,7 +54,7 @@ impl Combiner {
     /// the CRC.
     pub fn recover(&mut self, frame: &Frame) -> Option<&[u8]> {
         self.frames += 1;
-        let header = frame.header?;
+        let header = frame.header.filter(|header| self.layout.check(header.scheme).is_ok())?;
         let place = self.kept.iter().position(|kept| kept.header == header);
         let earlier = place.and_then(|place| self.kept.remove(place));
         let (Llrs(soft), map) = (&frame.soft_bits, self.layout.payload_map(header.scheme));

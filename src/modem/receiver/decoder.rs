@@ -32,8 +32,7 @@ pub(crate) struct FrameDecoder {
 
 impl FrameDecoder {
     pub fn new(layout: &Arc<Layout>, antennas: usize, detector: Box<dyn Detector>) -> Result<Self> {
-        let mut observation = Observation::for_link(&layout.profile, antennas)?;
-        observation.set_data_rows(layout.data_rows);
+        let observation = Observation::for_link(&layout.profile, antennas)?;
         Ok(Self {
             filter: MatchedFilter::new(layout, antennas),
             estimator: Estimator::new(layout, antennas),

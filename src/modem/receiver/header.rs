@@ -32,19 +32,27 @@ impl HeaderReader {
         }
     }
 
+    /// Tries each length of header. On success, `observation` is left with the frame's data rows.
     pub fn read(&mut self, observation: &mut Observation) -> Result<Header, HeaderFault> {
-        self.rake(observation);
-        match self.parse() {
-            Err(HeaderFault::Damaged) => {
-                self.equalise(observation);
-                self.parse()
-            }
-            outcome => outcome,
-        }
+        let longest = self.layout.longest_header();
+        let lengths = || (0..=longest.ilog2()).map(|doublings| 1 << doublings);
+        let is_intact = |outcome: &Result<_, _>| *outcome != Err(HeaderFault::Damaged);
+        let mut raked = lengths().map(|length| {
+            self.rake(observation, length);
+            self.parse(length)
+        });
+        let outcome = raked.find(is_intact).or_else(|| {
+            observation.set_data_rows(self.layout.pilot_rows().start);
+            self.equaliser.equalise(observation, &mut self.symbols);
+            lengths().map(|length| self.parse(length)).find(is_intact)
+        });
+        let outcome = outcome.unwrap_or(Err(HeaderFault::Damaged));
+        observation.set_data_rows(self.layout.data_rows(outcome.unwrap_or_default().scheme));
+        outcome
     }
 
-    fn rake(&mut self, observation: &Observation) {
-        let rows = self.layout.header_rows.clone();
+    fn rake(&mut self, observation: &Observation, length: usize) {
+        let rows = self.layout.header_rows(length);
         self.symbols.clear_rows(rows.clone());
         for (index, branch) in observation.branches.iter().enumerate() {
             self.convolver.add_matched(
@@ -58,17 +66,12 @@ impl HeaderReader {
         self.transform.demodulate(&mut self.symbols, rows);
     }
 
-    fn equalise(&mut self, observation: &mut Observation) {
-        let rows = self.layout.header_rows.clone();
-        observation.set_data_rows(rows.end);
-        self.equaliser.equalise(observation, &mut self.symbols);
-        observation.set_data_rows(rows.start);
-    }
-
-    fn parse(&self) -> Result<Header, HeaderFault> {
+    fn parse(&self, length: usize) -> Result<Header, HeaderFault> {
         let header =
-            Header::parse(&mapping::read_header(self.layout.header_rows.clone(), &self.symbols))?;
-        let fits = usize::from(header.length) <= self.layout.payload_map(header.scheme).capacity();
+            Header::parse(&mapping::read_header(self.layout.header_rows(length), &self.symbols))?;
+        self.layout.check(header.scheme).map_err(|_| HeaderFault::Unknown)?;
+        let fits = header.scheme.header_length() == length
+            && usize::from(header.length) <= self.layout.payload_map(header.scheme).capacity();
         fits.then_some(header).ok_or(HeaderFault::Damaged)
     }
 }

@@ -16,6 +16,7 @@ use otfs::{InstructionSet, Result};
 
 use self::measure::{Throughput, Workload};
 use crate::cli::files::Files;
+use crate::cli::flags::scheme;
 use crate::cli::output::Output;
 use crate::cli::{Outcome, interrupt, say, units};
 
@@ -59,6 +60,9 @@ pub struct Arguments {
     /// Schemes, with commas between [default: all]
     #[arg(long, value_name = "SCHEMES", value_delimiter = ',')]
     mcs: Vec<Scheme>,
+    /// Payload rates in place of schemes, like 1.3M,4M: for each, the sturdiest that carries as much
+    #[arg(long, conflicts_with = "mcs", value_delimiter = ',', value_name = "BIT/S", value_parser = scheme::bitrate)]
+    bitrate: Vec<f64>,
     /// Es/N0 [default: 13 dB above each scheme's Shannon limit]
     #[arg(long, value_name = "DB", value_parser = units::number, allow_negative_numbers = true)]
     snr: Option<f64>,
@@ -96,6 +100,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
         arguments.detector.clone()
     };
     detectors.dedup();
+    let schemes = scheme::each(&arguments.mcs, &arguments.bitrate, profile)?;
     let (mut channel, stop) = (channel(arguments, profile)?, interrupt::stop_flag());
     let mut csv = arguments.csv.as_deref().map(Output::create).transpose()?;
     let mut write_csv = |cells: &[&str]| {
@@ -112,7 +117,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
     write_csv(&COLUMNS.map(|column| column.0))?;
     print_row(&COLUMNS.map(|column| column.1));
     print_row(&COLUMNS.map(|column| column.2));
-    for &scheme in if arguments.mcs.is_empty() { Scheme::ALL } else { &arguments.mcs } {
+    for scheme in schemes {
         let bits_per_symbol =
             Transmitter::new(profile, scheme)?.bits_per_second() / profile.symbol_rate_hz();
         let snr_db = arguments.snr.unwrap_or_else(|| default_snr_db(bits_per_symbol));

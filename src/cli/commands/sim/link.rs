@@ -13,6 +13,7 @@ use super::run::RunArgs;
 use crate::cli::Outcome;
 use crate::cli::files::Files;
 use crate::cli::flags::channel::{AntennaArgs, FadingArgs, ImpairmentArgs};
+use crate::cli::flags::scheme;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
@@ -21,6 +22,9 @@ pub struct Arguments {
     /// Schemes, like qpsk-1/2,16qam-3/4
     #[arg(long, default_value = "qpsk-1/2", value_delimiter = ',', value_name = "A,B")]
     mcs: Vec<Scheme>,
+    /// Payload rates in place of schemes, like 1.3M,4M: for each, the sturdiest that carries as much
+    #[arg(long, conflicts_with = "mcs", value_delimiter = ',', value_name = "BIT/S", value_parser = scheme::bitrate)]
+    bitrate: Vec<f64>,
     /// Some of s-tmp, tmp, s-icmp, icmp, sss, lmmse and ep [default: the profile's]
     #[arg(long, value_delimiter = ',', value_name = "A,B")]
     detector: Vec<DetectorKind>,
@@ -78,7 +82,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
         settings
     };
     let detectors = distinct(kinds.into_iter().map(settings));
-    let schemes = distinct(arguments.mcs.iter().copied());
+    let schemes = distinct(scheme::each(&arguments.mcs, &arguments.bitrate, profile)?.into_iter());
     let study = Study::frame_errors(&link, &schemes, &detectors, &arguments.snr.values(), *frames)?;
     arguments.run.run(&study, &arguments.files.destination())
 }

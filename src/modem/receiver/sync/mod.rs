@@ -4,6 +4,7 @@
 //! deeply its preamble has faded. Otherwise it is searched for. Every decision rests on
 //! stretches that are fixed by earlier decisions, so the result does not depend on chunk sizes.
 
+mod doppler_band;
 mod frame;
 mod pilot_search;
 mod pilots;
@@ -27,6 +28,7 @@ use super::branches::Sampler;
 use super::clean::{Antennas, Balances};
 use crate::dsp::phasor;
 use crate::modem::format::layout::{Layout, PREAMBLE_SYMBOLS};
+use crate::waveform::Profile;
 
 /// The search starts this many samples early, for a stream that begins inside a preamble.
 const HEAD_START: i64 = 128;
@@ -255,6 +257,12 @@ impl Synchroniser {
         let position = guess.position + fix.strongest_path.round() as i64;
         Some(Guess { position, radians_per_sample, rough, lopsided: fix.lopsided, ..guess })
     }
+}
+
+/// Whether the channel may change so much from one pilot block to the next that they have nothing
+/// in common. The profiles of air format 2 accept that, to spend less time on pilots.
+fn has_long_slots(profile: &Profile) -> bool {
+    profile.air_format > 1 && profile.delay_window >= 16 && profile.doppler_bins >= 16
 }
 
 /// Whether a new frame is only the edge of a signal that lies a whole symbol rate away. Then its

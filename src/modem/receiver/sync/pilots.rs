@@ -6,6 +6,9 @@
 //! post-detection integration (Corazza and Pedone, 2007). Its phase is the carrier's turn per slot.
 //! The turn from a block's first period to its second, the "agreement", gives the same offset
 //! roughly but with less ambiguity (Moose, 1994).
+//!
+//! With long slots, fast fading can leave no coherence. The agreement is then the delay profile,
+//! and the paths' Doppler spectrum gives the turn per slot.
 
 use std::f64::consts::TAU;
 
@@ -13,10 +16,12 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
+use super::doppler_band::DopplerBand;
 use super::preamble::strongest;
 use super::{Carrier, parabolic_peak};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector, dot};
 use crate::dsp::phasor;
+use crate::dsp::pulse::raised_cosine;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
 use crate::modem::format::layout::PilotVariant;
@@ -38,6 +43,14 @@ const LEAST_SHARE: f32 = 0.18;
 const LEAST_SLOT_PAIRS: f32 = 2.2;
 /// The share where such a near miss is likely. A true frame below it is still found by its preamble.
 const SUSPECT_SHARE: f32 = 0.36;
+
+/// With long slots: the agreement's deviation over the coherence's, the deviations by which it
+/// must stand out, and the least share. A near miss spreads its agreement over all delays.
+const AGREEMENT_NOISE: f32 = 2.0;
+const AGREEMENT_CONFIRMATION: f32 = 5.0;
+const AGREEMENT_SHARE: f32 = 0.22;
+/// The most paths whose Doppler spectra are added up.
+const SPECTRUM_PATHS: usize = 4;
 
 /// Another alias of the carrier must fit this much better to refute the one tried.
 const ALIAS_MARGIN: f32 = 1.3;
@@ -83,6 +96,10 @@ pub(super) struct PilotCheck {
     responses: Vec<Complex32>,
     /// The P-th roots of 1.
     roots: Vec<Complex32>,
+    /// The share of a path's power that is lost if it lands so many taps from the window's edge.
+    tail_losses: Vec<f32>,
+    /// For long slots only.
+    doppler_band: Option<DopplerBand>,
 }
 
 impl PilotCheck {
@@ -94,6 +111,9 @@ impl PilotCheck {
             slots: vec![Slots::default(); antennas * grid.strips()],
             responses: Vec::with_capacity(antennas * grid.strips() * LANES),
             roots: (0..window).map(|k| phasor(TAU * k as f64 / window as f64)).collect(),
+            tail_losses: (0..window).map(|taps| tail_loss(taps, layout.profile.rolloff)).collect(),
+            doppler_band: super::has_long_slots(&layout.profile)
+                .then(|| DopplerBand::new(blocks.columns())),
             branches: vec![grid; 2 * antennas],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
             agreement: vec![Complex32::ZERO; 2 * window + 1],
@@ -117,9 +137,14 @@ impl PilotCheck {
         for lag in 0..lags {
             (self.coherence[lag], self.agreement[lag]) = self.correlate(pilots, 0, lag);
         }
-        let peak = strongest(0..lags, |lag| self.coherence[lag].norm_sqr());
-        let strength = self.coherence[peak].norm();
-        if !self.stands_out(strength, if suspect { SUSPECT_SHARE } else { LEAST_SHARE }) {
+        let peak = strongest(0..lags, |lag| self.power_at(lag));
+        let (strength, long_slots) = (self.power_at(peak), self.doppler_band.is_some());
+        let limits = match (long_slots, suspect) {
+            (true, _) => (AGREEMENT_NOISE * AGREEMENT_CONFIRMATION, AGREEMENT_SHARE),
+            (false, true) => (CONFIRMATION, SUSPECT_SHARE),
+            (false, false) => (CONFIRMATION, LEAST_SHARE),
+        };
+        if !self.stands_out(strength, limits) {
             return None;
         }
         self.correlate(pilots, 0, peak);
@@ -130,33 +155,75 @@ impl PilotCheck {
         let slots = self.slots.iter().flat_map(|slots| (0..LANES).map(move |lane| (slots, lane)));
         self.responses
             .extend(slots.map(|(slots, lane)| slots.early.get(lane) + slots.late.get(lane)));
-        let (before, after) = (
-            self.correlate(pilots, 1, peak.saturating_sub(1)).0,
-            self.correlate(pilots, 1, peak).0,
-        );
+        let [before, after] = [peak.saturating_sub(1), peak].map(|lag| {
+            let sums = self.correlate(pilots, 1, lag);
+            self.power(sums)
+        });
         let later = self.each_slot(|slots, lane| slots.early.get(lane) + slots.late.get(lane));
         let turn: Complex32 = later.zip(&self.responses).map(|(late, own)| late * own.conj()).sum();
         let period = 2.0 * self.window as f64;
-        let lag_zero =
-            parabolic_peak([before.norm(), strength, after.norm()].map(f32::sqrt)) - period;
+        let lag_zero = parabolic_peak([before, strength, after].map(f32::sqrt)) - period;
         let pairs = (blocks - 1.0) * self.antennas() as f32;
-        let first = self.place_window(SIGNIFICANCE * noise * pairs.sqrt(), peak);
+        let deviation = noise * pairs.sqrt() * if long_slots { AGREEMENT_NOISE } else { 1.0 };
+        let first = self.place_window(SIGNIFICANCE * deviation, peak);
         let over_paths = |values: &[Complex32]| -> Complex32 {
             let is_path = |lag: &usize| *lag == peak || self.profile[*lag] > 0.0;
             (0..lags).filter(is_path).map(|lag| values[lag]).sum()
         };
         let (coherence, agreement) = (over_paths(&self.coherence), over_paths(&self.agreement));
+        let radians_per_slot = self.turn_per_slot(pilots, coherence)?;
         Some(Fix {
             lopsided: turn.arg().abs() > LOPSIDED_RADIANS,
             strongest_path: lag_zero + 2.0 * peak as f64,
             window_start: lag_zero + 2.0 * first as f64,
             carrier: Carrier {
                 radians_per_sample: f64::from(agreement.arg()) / period,
-                variance: 2.0 * f64::from(noise / coherence.norm().max(strength))
+                variance: 2.0 * f64::from(noise / self.power((coherence, agreement)).max(strength))
                     / (period * period),
             },
-            radians_per_slot: f64::from(coherence.arg()),
+            radians_per_slot,
         })
+    }
+
+    /// The power that a coherence and an agreement show, summed over the slots.
+    fn power(&self, (coherence, agreement): (Complex32, Complex32)) -> f32 {
+        if self.doppler_band.is_some() {
+            4.0 * agreement.norm_sqr().sqrt()
+        } else {
+            coherence.norm_sqr().sqrt()
+        }
+    }
+
+    fn power_at(&self, lag: usize) -> f32 {
+        self.power((self.coherence[lag], self.agreement[lag]))
+    }
+
+    /// The centre of the Doppler spectrum. With long slots, it fails if the paths' spectrum fills the
+    /// whole slot rate, as it does at a wrong alias of the carrier. It uses up the `profile`.
+    fn turn_per_slot(&mut self, pilots: &Grid, coherence: Complex32) -> Option<f64> {
+        let Some(band) = &mut self.doppler_band else { return Some(f64::from(coherence.arg())) };
+        band.clear();
+        for _ in 0..SPECTRUM_PATHS {
+            let lag = strongest(0..self.profile.len(), |lag| self.profile[lag]);
+            if self.profile[lag] == 0.0 {
+                break;
+            }
+            // Its neighbours hold the same path.
+            self.profile
+                .iter_mut()
+                .take(lag + 2)
+                .skip(lag.saturating_sub(1))
+                .for_each(|it| *it = 0.0);
+            for (branches, slots) in
+                self.branches.chunks(2).zip(self.slots.chunks_mut(pilots.strips()))
+            {
+                vectorized!(simd => correlate(simd, &branches[0], pilots, lag, slots));
+                band.add(slots.iter().flat_map(|slots| {
+                    (0..LANES).map(|lane| slots.early.get(lane) + slots.late.get(lane))
+                }));
+            }
+        }
+        band.centre(f64::from(coherence.arg()))
     }
 
     /// Whether the frame last confirmed fits better with its carrier moved by a multiple of the
@@ -173,7 +240,8 @@ impl PilotCheck {
             steps.sum::<Complex32>().norm()
         };
         let own = coherence(0);
-        (1..self.window).any(|alias| coherence(alias) > ALIAS_MARGIN * own)
+        self.doppler_band.is_none()
+            && (1..self.window).any(|alias| coherence(alias) > ALIAS_MARGIN * own)
     }
 
     fn antennas(&self) -> usize {
@@ -195,12 +263,12 @@ impl PilotCheck {
 
     /// Bursts and tones correlate by chance more than steady noise of their power would, so a
     /// coherence is judged against the correlations at all delays, slot by slot.
-    fn stands_out(&self, strength: f32, least_share: f32) -> bool {
+    fn stands_out(&self, strength: f32, (deviations, least_share): (f32, f32)) -> bool {
         let powers =
             || self.each_slot(|slots, lane| slots.total.0[lane] / self.coherence.len() as f32);
         let chance = powers().zip(powers().skip(1)).map(|(a, b)| a * b).sum::<f32>().sqrt();
         let best: f32 = self.each_slot(|slots, lane| slots.highest.0[lane]).sum();
-        strength > CONFIRMATION * chance && strength > least_share * best
+        strength > deviations * chance && strength > least_share * best
     }
 
     /// Whether the delay last correlated has the marks of a true path.
@@ -215,33 +283,42 @@ impl PilotCheck {
 
     /// The first lag of the window that loses least of the delay profile, pulse tails included.
     fn place_window(&mut self, floor: f32, peak: usize) -> isize {
-        let window = self.window;
-        for (lag, power) in self.profile.iter_mut().enumerate() {
-            let own = self.coherence[lag].norm();
+        let (window, lags) = (self.window, self.profile.len());
+        for lag in 0..lags {
+            let own = self.power_at(lag);
             // A path shows again, weaker, one period away.
-            let aliases = [lag.wrapping_sub(window), lag + window]
-                .map(|alias| self.coherence.get(alias).map_or(0.0, |c| c.norm()));
-            *power = if own > floor && own >= aliases[0].max(aliases[1]) { own } else { 0.0 };
+            let is_alias = |other: &usize| *other < lags && self.power_at(*other) > own;
+            let is_path =
+                own > floor && ![lag.wrapping_sub(window), lag + window].iter().any(is_alias);
+            self.profile[lag] = if is_path { own } else { 0.0 };
         }
         let loss = |first: isize| -> f32 {
             let paths = self.profile.iter().enumerate().filter(|(_, power)| **power > 0.0);
-            paths.map(|(lag, power)| power * tap_loss(lag as isize - first, window as isize)).sum()
+            paths.map(|(lag, power)| power * self.tap_loss(lag as isize - first)).sum()
         };
         let earliest = peak as isize + 1 - window as isize;
         earliest + strongest(0..window, |shift| -loss(earliest + shift as isize)) as isize
     }
+
+    /// The share of a path's power that is lost if it lands on `tap`.
+    fn tap_loss(&self, tap: isize) -> f32 {
+        // Echoes too weak to see come late far more often than early, so spare room goes at the end.
+        const LATENESS: f32 = 3e-4;
+        match usize::try_from(tap.min(self.window as isize - 1 - tap)) {
+            Ok(inside) => self.tail_losses[inside] + LATENESS * tap as f32,
+            Err(_) => 1.0,
+        }
+    }
 }
 
-/// The share of a path's power that is lost if it lands on `tap`.
-fn tap_loss(tap: isize, window: isize) -> f32 {
+/// The share of a pulse's power that lies beyond the window, if it peaks so many `taps` inside.
+fn tail_loss(taps: usize, rolloff: f64) -> f32 {
+    // The path's place is known only to a symbol or so, which costs this near the edge.
     const AT_EDGE: f32 = 0.3;
     const DECAY_PER_TAP: f32 = 0.12;
-    // Echoes too weak to see come late far more often than early, so spare room goes at the end.
-    const LATENESS: f32 = 3e-4;
-    match tap.min(window - 1 - tap) {
-        ..0 => 1.0,
-        inside => AT_EDGE * DECAY_PER_TAP.powi(inside.min(8) as i32) + LATENESS * tap as f32,
-    }
+    let beyond = (0..256).map(|quarter| taps as f64 + 0.5 + f64::from(quarter) / 4.0);
+    let tail: f64 = beyond.map(|time| raised_cosine(time, rolloff).powi(2) / 4.0).sum();
+    (AT_EDGE * DECAY_PER_TAP.powi(taps.min(8) as i32)).max(tail as f32)
 }
 
 /// Correlates each slot at one lag, and returns `Σ c[n + 1] · conj(c[n])` and

@@ -46,6 +46,8 @@ const PATH_REACH: usize = 6;
 /// The carrier offset that the preamble is searched out to: two 25 ppm radios at 3 GHz. The cost
 /// grows with it, so frames that are further off are left to the search by pilots.
 const REACH_HZ: f64 = 150e3;
+/// With long slots, that search fails in the fastest fading, so the preamble must reach as far.
+const LONG_SLOTS_REACH_HZ: f64 = 310e3;
 
 /// The preamble's first `symbols`, as sent.
 fn template(profile: &Profile, symbols: usize) -> Vec<Complex32> {
@@ -172,7 +174,8 @@ pub(super) struct OffsetSearch {
 
 impl OffsetSearch {
     pub fn new(profile: &Profile) -> Self {
-        let share = (REACH_HZ / profile.symbol_rate_hz()).clamp(0.04, 0.2);
+        let reach_hz = if super::has_long_slots(profile) { LONG_SLOTS_REACH_HZ } else { REACH_HZ };
+        let share = (reach_hz / profile.symbol_rate_hz()).clamp(0.04, 0.2);
         let bin_reach = (share * BINS as f64).ceil() as usize + 1;
         let symbol_reach = bin_reach * RISING_SYMBOLS / BINS + PATH_REACH;
         let fft = FftPlanner::new().plan_fft_forward(BINS);

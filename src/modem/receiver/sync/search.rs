@@ -58,7 +58,8 @@ impl Search {
             offsets: OffsetSearch::new(profile),
             streams: (0..antennas).map(stream).collect(),
             ample_pilots: profile.doppler_bins * profile.delay_window >= AMPLE_PILOTS.0
-                && layout.frame_samples() >= AMPLE_PILOTS.1 * BLOCK,
+                && layout.frame_samples() >= AMPLE_PILOTS.1 * BLOCK
+                && !super::has_long_slots(profile),
             candidates: Vec::with_capacity(HOP),
         }
     }
