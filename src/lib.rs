@@ -31,4 +31,5 @@ pub mod waveform;
 
 pub use dsp::simd::InstructionSet;
 pub use error::{Error, Result};
+pub use fec::Ldpc;
 pub use num_complex::Complex32;

@@ -3,6 +3,7 @@
 mod amplifier;
 mod antennas;
 mod clock;
+mod course;
 mod delay_line;
 mod fading;
 mod impairments;
@@ -18,6 +19,7 @@ mod standard_models;
 
 pub use amplifier::Amplifier;
 pub use antennas::Antennas;
+pub use course::Ray;
 pub use impairments::Impairments;
 pub use interferer::{Emission, Interferer, Recording};
 pub use model::{Model, max_doppler_hz};

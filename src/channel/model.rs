@@ -3,8 +3,10 @@
 use std::fmt::{self, Display};
 use std::path::Path;
 
+use num_complex::Complex32;
 use serde::Deserialize;
 
+use super::course::{Course, Ray};
 use super::standard_models::{STANDARD_MODELS, Unit};
 use crate::error::within;
 use crate::{Error, Result, text};
@@ -12,6 +14,8 @@ use crate::{Error, Result, text};
 const MAX_FILE_BYTES: u64 = 64 * 1024;
 /// Simulation time grows with the paths, and no standard profile has more than 24.
 const MAX_PATHS: usize = 256;
+/// A ray tracer or a sounder gives more.
+const MAX_STATED_PATHS: usize = 4096;
 /// Ten milliseconds cover ionospheric channels.
 const MAX_DELAY_US: f64 = 10_000.0;
 /// The "long" delay spread of 3GPP TR 38.901 table 7.7.3-1.
@@ -30,12 +34,32 @@ pub(crate) struct ModelPath {
 }
 
 /// The delays and mean powers of a multipath channel. The default is [`Model::awgn`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub struct Model {
     name: String,
     paths: Vec<ModelPath>,
     /// The RMS delay spread that a `tdl-*` model is scaled to.
     scaled_to_s: Option<f64>,
+    /// Each path's gain over time, if the user has stated them. Those paths count as not fading.
+    courses: Vec<Course>,
+}
+
+/// A sweep's journal knows its settings by this text, so it leaves out what a model does not have.
+impl fmt::Debug for Model {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = formatter.debug_struct("Model");
+        text.field("name", &self.name).field("paths", &self.paths);
+        text.field("scaled_to_s", &self.scaled_to_s);
+        if !self.courses.is_empty() {
+            let mut checksum = crc32fast::Hasher::new();
+            for Course { gains, interval_s, doppler_hz } in &self.courses {
+                checksum.update(bytemuck::cast_slice(gains));
+                checksum.update(bytemuck::cast_slice(&[*interval_s, *doppler_hz]));
+            }
+            text.field("courses", &checksum.finalize());
+        }
+        text.finish()
+    }
 }
 
 #[derive(Deserialize)]
@@ -58,7 +82,7 @@ impl Model {
     /// A cable: one path of gain 1, without delay, Doppler shift or fading.
     pub fn awgn() -> Self {
         let path = ModelPath { delay_s: 0.0, power: 1.0, steady_doppler: Some(0.0) };
-        Self { name: "awgn".into(), paths: vec![path], scaled_to_s: None }
+        Self { name: "awgn".into(), paths: vec![path], scaled_to_s: None, courses: Vec::new() }
     }
 
     /// A built-in model by name, or a TOML file of at most 64 KiB.
@@ -111,7 +135,60 @@ impl Model {
             steady_doppler: (line_of_sight && index == 0).then_some(LINE_OF_SIGHT_DOPPLER),
         };
         let paths = delays_us.iter().zip(powers_db).enumerate().map(path).collect();
-        Ok(Self { name: name.into(), paths, scaled_to_s: None })
+        Ok(Self { name: name.into(), paths, scaled_to_s: None, courses: Vec::new() })
+    }
+
+    /// Up to 4,096 paths whose gains, delays and Doppler shifts are known, as from a ray tracer.
+    ///
+    /// The gains are kept as they are, and an SNR refers to the power that the paths deliver
+    /// together. The simulator's maximum Doppler shift and seed have no effect on them.
+    pub fn from_rays(name: &str, rays: &[Ray]) -> Result<Self> {
+        within("the number of paths", rays.len(), 1..=MAX_STATED_PATHS)?;
+        let path = |&Ray { gain, delay_s, doppler_hz }: &Ray| {
+            within("a path's Doppler shift in Hz", doppler_hz, -1e12..=1e12)?;
+            Ok((delay_s, Course { gains: [gain].into(), interval_s: 1.0, doppler_hz }))
+        };
+        Self::from_courses(name, rays.iter().map(path).collect::<Result<_>>()?)
+    }
+
+    /// Up to 4,096 taps over time, as from a channel sounder. `gains` has the gain at each of
+    /// `delays_s` for the time 0, then for `interval_s`, and so on.
+    ///
+    /// Gains change linearly between those times and stay after the last. Otherwise it is as
+    /// [`Model::from_rays`].
+    pub fn from_taps(
+        name: &str,
+        delays_s: &[f64],
+        gains: &[Complex32],
+        interval_s: f64,
+    ) -> Result<Self> {
+        let taps = delays_s.len();
+        within("the number of taps", taps, 1..=MAX_STATED_PATHS)?;
+        within("the interval between the taps' gains in s", interval_s, 1e-12..=1e6)?;
+        if gains.is_empty() || !gains.len().is_multiple_of(taps) {
+            return Err(Error::Setting(format!(
+                "there are {} gains for {taps} taps; give one for each tap at each time",
+                gains.len()
+            )));
+        }
+        let course = |tap: usize| {
+            let gains = gains[tap..].iter().step_by(taps).copied().collect();
+            (delays_s[tap], Course { gains, interval_s, doppler_hz: 0.0 })
+        };
+        Self::from_courses(name, (0..taps).map(course).collect())
+    }
+
+    fn from_courses(name: &str, delayed: Vec<(f64, Course)>) -> Result<Self> {
+        let total: f64 = delayed.iter().map(|(_, course)| course.mean_power()).sum();
+        within("the power of all paths in dB", 10.0 * total.log10(), -250.0..=100.0)?;
+        let (mut paths, mut courses) = (Vec::new(), Vec::new());
+        for (delay_s, course) in delayed {
+            within("a path's delay in µs", delay_s * 1e6, 0.0..=MAX_DELAY_US)?;
+            let power = course.mean_power() / total;
+            paths.push(ModelPath { delay_s, power, steady_doppler: Some(0.0) });
+            courses.push(course);
+        }
+        Ok(Self { name: name.into(), paths, scaled_to_s: None, courses })
     }
 
     /// Scales a `tdl-*` model to another RMS delay spread than the default of 300 ns.
@@ -148,6 +225,20 @@ impl Model {
 
     pub(crate) fn paths(&self) -> &[ModelPath] {
         &self.paths
+    }
+
+    /// One for each path, or none if the paths' gains are drawn at random.
+    pub(crate) fn courses(&self) -> &[Course] {
+        &self.courses
+    }
+
+    /// The mean power of the output over that of the input.
+    pub(crate) fn power_gain(&self) -> f64 {
+        if self.courses.is_empty() {
+            1.0
+        } else {
+            self.courses.iter().map(Course::mean_power).sum()
+        }
     }
 
     fn built_in(name: &str) -> Option<Self> {

@@ -10,6 +10,7 @@ use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::SimulatorSettings;
+use super::course::Course;
 use super::delay_line::{DelayLine, Interpolator, lane_numbers, push};
 use super::fading::Fading;
 use super::noise::{Purpose, random};
@@ -34,6 +35,10 @@ struct FadingPath {
 
 pub(super) struct Multipath {
     paths: Vec<FadingPath>,
+    /// The paths' gains in place of their fading, if the model states them.
+    courses: Vec<Course>,
+    knots: u64,
+    knot_s: f64,
     correlation: f32,
     /// The delay of each tap that any path touches, ascending. Negative ones look ahead.
     lags: Vec<i64>,
@@ -52,7 +57,8 @@ impl Multipath {
         interpolator: Interpolator,
     ) -> Self {
         let SimulatorSettings { model, max_doppler_hz, seed, .. } = settings;
-        let turns_per_sample = max_doppler_hz.abs() / sample_rate_hz;
+        let stated_hz = model.courses().iter().map(Course::highest_hz).reduce(f64::max);
+        let turns_per_sample = stated_hz.unwrap_or(max_doppler_hz.abs()) / sample_rate_hz;
         let knot_vectors = KNOT_RADIANS / (TAU * turns_per_sample * LANES as f64);
         let knot_samples = knot_vectors.clamp(1.0, MAX_KNOT_VECTORS) as i64 * LANES as i64;
         let span = |delay_s: f64| match delay_s * sample_rate_hz {
@@ -81,6 +87,9 @@ impl Multipath {
         });
         let mut multipath = Self {
             paths: paths.collect(),
+            courses: model.courses().to_vec(),
+            knots: 0,
+            knot_s: knot_samples as f64 / sample_rate_hz,
             correlation: settings.antennas.correlation as f32,
             taps_before: vec![Complex32::ZERO; lags.len()],
             taps_after: vec![Complex32::ZERO; lags.len()],
@@ -111,8 +120,13 @@ fn next_knot<S: Simd>(simd: S, multipath: &mut Multipath) {
     std::mem::swap(&mut multipath.taps_before, &mut multipath.taps_after);
     multipath.taps_after.fill(Complex32::ZERO);
     let correlation = multipath.correlation;
-    for path in &mut multipath.paths {
-        let mut gain = path.fading.next_gain(simd);
+    let time_s = multipath.knots as f64 * multipath.knot_s;
+    multipath.knots += 1;
+    for (index, path) in multipath.paths.iter_mut().enumerate() {
+        let mut gain = match multipath.courses.get(index) {
+            Some(course) => course.gain_at(time_s),
+            None => path.fading.next_gain(simd),
+        };
         if let Some(own) = &mut path.own_fading {
             gain = gain * correlation + own.next_gain(simd) * (1.0 - correlation.powi(2)).sqrt();
         }

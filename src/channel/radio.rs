@@ -64,12 +64,12 @@ impl Radio {
         sample_rate_hz: f64,
         symbol_rate_hz: f64,
     ) -> Result<Self> {
-        let SimulatorSettings { interferers, antennas, impairments, signal_power, seed, .. } =
-            settings;
+        let SimulatorSettings { interferers, antennas, impairments, seed, .. } = settings;
+        let signal_power = settings.signal_power * settings.model.power_gain();
         let emitters = (0..).zip(interferers).map(|(index, interferer)| {
             let purposes = [Purpose::InterfererSamples, Purpose::InterfererSchedule];
             let randoms = purposes.map(|purpose| random(derive_seed(*seed, index), purpose));
-            Emitter::new(interferer, antenna, *signal_power, sample_rate_hz, randoms)
+            Emitter::new(interferer, antenna, signal_power, sample_rate_hz, randoms)
         });
         let interference_share: f64 = interferers.iter().map(|it| from_db(it.level_db)).sum();
         let noise_share =

@@ -139,6 +139,10 @@ impl Simulator {
         within("the sample rate in Hz", sample_rate_hz, symbol_rate_hz..=1e12)?;
         let highest_hz = if model.is_still() { f64::MAX } else { sample_rate_hz * MAX_DOPPLER };
         within("the maximum Doppler in Hz", *max_doppler_hz, 0.0..=highest_hz)?;
+        for course in model.courses() {
+            let highest_hz = sample_rate_hz * MAX_DOPPLER;
+            within("a path's Doppler shift in Hz", course.doppler_hz, -highest_hz..=highest_hz)?;
+        }
         let delay_samples = (model.max_delay_s() * sample_rate_hz).round();
         within("the longest delay in samples", delay_samples, 0.0..=MAX_DELAY_SAMPLES)?;
         within("the SNR in dB", settings.snr_db.unwrap_or(0.0), -100.0..=200.0)?;

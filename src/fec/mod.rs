@@ -7,8 +7,10 @@ pub(crate) mod convolutional;
 mod ldpc;
 mod payload;
 pub(crate) mod scrambler;
+mod standalone;
 
 pub(crate) use payload::{PayloadCode, PayloadDecoder, PayloadEncoder};
+pub use standalone::Ldpc;
 
 /// Soft bits in the order of the code. Each is the log-likelihood ratio `ln(P(0) / P(1))`: positive
 /// for a 0, and about 4.6 for a bit that is 99% sure.

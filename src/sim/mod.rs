@@ -18,5 +18,5 @@
 mod experiment;
 mod sweep;
 
-pub use experiment::{Equaliser, Link, Scenario};
+pub use experiment::{CustomDetector, Equaliser, Link, Scenario};
 pub use sweep::{Results, RunOptions, Shard, Study, Table};

@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use super::baselines::{Ofdm, bound_errors};
 use super::frame::Frame;
-use super::{SNR_AXIS, Scenario};
-use crate::detect::{DetectorSettings, Schedule, SoftBits};
+use super::{CustomDetector, SNR_AXIS, Scenario};
+use crate::detect::{Detector, DetectorSettings, Schedule, SoftBits};
 use crate::error::within;
 use crate::report::chart::Stroke;
 use crate::sim::sweep::{Job, Measure, Row, Stopwatch, Study, TableLayout, Worker};
@@ -109,25 +109,59 @@ impl BitErrors {
             Ok(vec![stopwatch.tally(frame.bits(), errors)])
         })
     }
+}
 
-    fn detector(&self, settings: &DetectorSettings) -> Result<Worker<'_>> {
-        let Scenario { profile, branches, modulation, .. } = &self.scenario;
-        let mut detector = settings.build(profile, *branches)?;
-        let mut frame = Frame::new(&self.scenario, self.snr_db);
-        let mut observation = frame.new_observation()?;
-        let mut soft = SoftBits::new(profile);
-        Ok(Box::new(move |draw| {
-            frame.draw(draw);
-            frame.observe(&mut observation);
-            let mut stopwatch = Stopwatch::start();
-            detector.start(&observation, *modulation);
-            let rounds = (0..detector.rounds()).map(|_| {
-                detector.round(&observation, None, &mut soft);
-                let errors = stopwatch.without_counting(|| frame.bit_errors(&soft));
-                stopwatch.tally(frame.bits(), errors)
-            });
-            Ok(rounds.collect())
-        }))
+fn count_errors(
+    scenario: &Scenario,
+    snr_db: f64,
+    mut detector: Box<dyn Detector>,
+) -> Result<Worker<'_>> {
+    let mut frame = Frame::new(scenario, snr_db);
+    let mut observation = frame.new_observation()?;
+    let mut soft = SoftBits::new(&scenario.profile);
+    Ok(Box::new(move |draw| {
+        frame.draw(draw);
+        frame.observe(&mut observation);
+        let mut stopwatch = Stopwatch::start();
+        detector.start(&observation, scenario.modulation);
+        let rounds = (0..detector.rounds().max(1)).map(|_| {
+            detector.round(&observation, None, &mut soft);
+            let errors = stopwatch.without_counting(|| frame.bit_errors(&soft));
+            stopwatch.tally(frame.bits(), errors)
+        });
+        Ok(rounds.collect())
+    }))
+}
+
+/// As [`BitErrors`], for a detector of the user's.
+#[derive(Debug)]
+struct CustomErrors {
+    scenario: Scenario,
+    detector: CustomDetector,
+    snr_db: f64,
+}
+
+impl CustomErrors {
+    fn row(self, study: &mut Study) -> Result<Row> {
+        within("the SNR in dB", self.snr_db, -MAX_SNR_DB..=MAX_SNR_DB)?;
+        let key = [("detector", self.detector.name.clone()), ("snr_db", self.snr_db.to_string())];
+        let settings = [&Equaliser::Bound.columns(0)[..], &self.scenario.columns()].concat();
+        let slots = study.add_job(Self { scenario: self.scenario.checked()?, ..self })?;
+        Ok(Row::new(slots.end - 1, &key, &settings))
+    }
+
+    fn build(&self) -> Result<Box<dyn Detector>> {
+        (self.detector.build)(&self.scenario.profile, self.scenario.branches)
+    }
+}
+
+impl Job for CustomErrors {
+    fn outputs(&self) -> Result<usize> {
+        Ok(self.build()?.rounds().max(1))
+    }
+
+    fn worker(&self) -> Result<Worker<'_>> {
+        count_errors(&self.scenario, self.snr_db, self.build()?)
     }
 }
 
@@ -141,7 +175,10 @@ impl Job for BitErrors {
 
     fn worker(&self) -> Result<Worker<'_>> {
         match &self.equaliser {
-            Equaliser::Detector(settings) => self.detector(settings),
+            Equaliser::Detector(settings) => {
+                let detector = settings.build(&self.scenario.profile, self.scenario.branches)?;
+                count_errors(&self.scenario, self.snr_db, detector)
+            }
             Equaliser::Bound => Ok(self.baseline(bound_errors)),
             Equaliser::Ofdm => {
                 let ofdm = Ofdm::new(&self.scenario.profile);
@@ -162,27 +199,49 @@ impl Study {
         snrs_db: &[f64],
         frames: usize,
     ) -> Result<Self> {
-        let (Some(first), false) = (equalisers.first(), snrs_db.is_empty()) else {
+        Self::bit_errors_with(scenario, equalisers, &[], snrs_db, frames)
+    }
+
+    /// As [`Study::bit_errors`], with detectors of your own after the `equalisers`.
+    pub fn bit_errors_with(
+        scenario: &Scenario,
+        equalisers: &[Equaliser],
+        custom: &[CustomDetector],
+        snrs_db: &[f64],
+        frames: usize,
+    ) -> Result<Self> {
+        if equalisers.len() + custom.len() == 0 || snrs_db.is_empty() {
             return Err(Error::Setting("give at least one detector and one SNR".into()));
+        }
+        let bound = equalisers.iter().find(|&&found| found == Equaliser::Bound);
+        let reference = bound.or(equalisers.first()).copied();
+        let point = |equaliser, snr_db| BitErrors { scenario: scenario.clone(), equaliser, snr_db };
+        let compare = |mut row: Row, snr_db, study: &mut Self| -> Result<(f64, Row)> {
+            if let Some(reference) = reference {
+                let slot = point(reference, snr_db).row(study, None)?.slot;
+                row.reference = (slot != row.slot).then(|| (reference.name_with_schedule(), slot));
+            }
+            Ok((snr_db, row))
         };
-        let reference =
-            *equalisers.iter().find(|&&found| found == Equaliser::Bound).unwrap_or(first);
         let mut study = Self::new(frames);
         let conditions = scenario.to_string();
         let mut table =
             TableLayout::new("ber", Measure::BitErrors, "Bit error rate", &conditions, SNR_AXIS);
         for (index, &equaliser) in equalisers.iter().enumerate() {
-            let mut rows = Vec::new();
-            for &snr_db in snrs_db {
-                let point = |equaliser| BitErrors { scenario: scenario.clone(), equaliser, snr_db };
-                let mut row = point(equaliser).row(&mut study, None)?;
-                if equaliser != reference {
-                    let slot = point(reference).row(&mut study, None)?.slot;
-                    row.reference = Some((reference.name_with_schedule(), slot));
-                }
-                rows.push((snr_db, row));
-            }
+            let row = |&snr_db: &f64| {
+                compare(point(equaliser, snr_db).row(&mut study, None)?, snr_db, &mut study)
+            };
+            let rows = snrs_db.iter().map(row).collect::<Result<_>>()?;
             table.add_curve(&equaliser.name_with_schedule(), look(equalisers, index), rows);
+        }
+        for (colour, detector) in (equalisers.len()..).zip(custom) {
+            let row = |&snr_db: &f64| {
+                let (scenario, detector) = (scenario.clone(), detector.clone());
+                let row = CustomErrors { scenario, detector, snr_db }.row(&mut study)?;
+                compare(row, snr_db, &mut study)
+            };
+            let rows = snrs_db.iter().map(row).collect::<Result<_>>()?;
+            table.add_curve(&detector.name, (colour, Stroke::Solid), rows);
         }
         study.add_table(table);
         Ok(study)

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rand::Rng;
 
-use super::{Equaliser, SNR_AXIS};
+use super::{CustomDetector, Equaliser, SNR_AXIS};
 use crate::channel::noise::{Purpose, derive_seed, random};
 use crate::channel::{Antennas, Impairments, Model, Simulator, SimulatorSettings};
-use crate::detect::DetectorSettings;
+use crate::detect::{Detector, DetectorSettings};
 use crate::error::within;
 use crate::modem::{Frame, Receiver, Scheme, Transmitter};
 use crate::report::chart::Stroke;
@@ -104,11 +104,51 @@ impl Display for Link {
     }
 }
 
+#[derive(Clone)]
+enum Contender {
+    BuiltIn(DetectorSettings),
+    Custom(CustomDetector),
+}
+
+impl Contender {
+    fn build_for_link(&self, profile: &Profile, antennas: usize) -> Result<Box<dyn Detector>> {
+        match self {
+            Self::BuiltIn(settings) => settings.build_for_link(profile, antennas),
+            Self::Custom(custom) => (custom.build)(profile, 2 * antennas),
+        }
+    }
+
+    /// Its settings, if it is built in and passes messages.
+    fn passing(&self) -> Option<&DetectorSettings> {
+        let Self::BuiltIn(settings) = self else { return None };
+        Equaliser::Detector(*settings).schedule().and(Some(settings))
+    }
+}
+
+/// A journal knows its settings by this text.
+impl Debug for Contender {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BuiltIn(settings) => settings.fmt(formatter),
+            Self::Custom(custom) => custom.fmt(formatter),
+        }
+    }
+}
+
+impl Display for Contender {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BuiltIn(settings) => write!(formatter, "{}", settings.kind),
+            Self::Custom(custom) => formatter.write_str(&custom.name),
+        }
+    }
+}
+
 #[derive(Debug)]
 struct FrameErrors {
     link: Link,
     scheme: Scheme,
-    detector: DetectorSettings,
+    detector: Contender,
     snr_db: f64,
     signal_power: f64,
 }
@@ -172,21 +212,18 @@ impl FrameErrors {
     }
 
     fn row(self, study: &mut Study) -> Result<Row> {
-        let (Self { scheme, snr_db, .. }, equaliser) = (&self, Equaliser::Detector(self.detector));
+        let (Self { scheme, snr_db, detector, .. }, passing) = (&self, self.detector.passing());
         let key = [
             ("mcs", scheme.to_string()),
-            ("detector", equaliser.to_string()),
+            ("detector", detector.to_string()),
             ("snr_db", snr_db.to_string()),
         ];
         let rate = Transmitter::new(&self.link.profile, *scheme)?.bits_per_second();
         let mut settings = vec![
-            ("schedule", equaliser.schedule().map(|found| found.to_string()).unwrap_or_default()),
+            ("schedule", passing.map(|it| it.schedule.to_string()).unwrap_or_default()),
             (
                 "linear_start",
-                equaliser
-                    .schedule()
-                    .map(|_| self.detector.starts_linearly().to_string())
-                    .unwrap_or_default(),
+                passing.map(|it| it.starts_linearly().to_string()).unwrap_or_default(),
             ),
             ("payload_bits_per_s", format!("{rate:.0}")),
         ];
@@ -216,6 +253,20 @@ impl Study {
         snrs_db: &[f64],
         frames: usize,
     ) -> Result<Self> {
+        Self::frame_errors_with(link, schemes, detectors, &[], snrs_db, frames)
+    }
+
+    /// As [`Study::frame_errors`], with detectors of your own after the built-in `detectors`.
+    pub fn frame_errors_with(
+        link: &Link,
+        schemes: &[Scheme],
+        detectors: &[DetectorSettings],
+        custom: &[CustomDetector],
+        snrs_db: &[f64],
+        frames: usize,
+    ) -> Result<Self> {
+        let mut detectors: Vec<_> = detectors.iter().copied().map(Contender::BuiltIn).collect();
+        detectors.extend(custom.iter().cloned().map(Contender::Custom));
         if schemes.is_empty() || detectors.is_empty() || snrs_db.is_empty() {
             return Err(Error::Setting(
                 "give at least one scheme, one detector and one SNR".into(),
@@ -228,16 +279,16 @@ impl Study {
         let mut table = TableLayout::new("fer", Measure::FrameErrors, title, &conditions, SNR_AXIS);
         for (scheme_index, &scheme) in schemes.iter().enumerate() {
             let signal_power = Transmitter::new(&link.profile, scheme)?.power();
-            for (detector_index, &detector) in detectors.iter().enumerate() {
+            for (detector_index, detector) in detectors.iter().enumerate() {
                 let row = |&snr_db: &f64| {
-                    let point =
-                        FrameErrors { link: link.clone(), scheme, detector, snr_db, signal_power };
+                    let (link, detector) = (link.clone(), detector.clone());
+                    let point = FrameErrors { link, scheme, detector, snr_db, signal_power };
                     Ok((snr_db, point.row(&mut study)?))
                 };
                 let rows = snrs_db.iter().map(row).collect::<Result<_>>()?;
                 let colour = scheme_index * detectors.len().div_ceil(2) + detector_index / 2;
                 let stroke = if detector_index % 2 == 0 { Stroke::Solid } else { Stroke::Dashed };
-                table.add_curve(&format!("{scheme}, {}", detector.kind), (colour, stroke), rows);
+                table.add_curve(&format!("{scheme}, {detector}"), (colour, stroke), rows);
             }
         }
         study.add_table(table);

@@ -3,6 +3,7 @@
 mod baselines;
 mod bit_errors;
 mod branch_noise;
+mod custom;
 mod exit_chart;
 mod figures;
 mod frame;
@@ -11,6 +12,7 @@ mod planner;
 mod scenario;
 
 pub use bit_errors::Equaliser;
+pub use custom::CustomDetector;
 pub use link::Link;
 pub use scenario::Scenario;
 

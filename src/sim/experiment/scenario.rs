@@ -74,6 +74,16 @@ impl Scenario {
         within("the channel knowledge error (ε)", self.knowledge_error, 0.0..=0.5)?;
         // A larger shift could not be told from a smaller one of the other sign.
         within("the maximum Doppler in Hz", self.max_doppler_hz, 0.0..=profile.spacing_hz / 2.0)?;
+        for course in self.model.courses() {
+            let highest_hz = profile.spacing_hz / 2.0;
+            within("a path's Doppler shift in Hz", course.doppler_hz, -highest_hz..=highest_hz)?;
+            if course.gains.len() > 1 {
+                return Err(Error::Setting(
+                    "bit errors are measured on paths, not on taps over time; measure frame errors"
+                        .into(),
+                ));
+            }
+        }
         let wanted = self.delay_taps() + 2 * TAIL_TAPS;
         if self.delay_taps() + 2 * MIN_TAIL_TAPS > profile.delay_window {
             let remedy = if wanted <= profile.delay_bins.min(Profile::MAX_DELAY_WINDOW) {
@@ -104,19 +114,23 @@ impl Scenario {
 
     /// The rays of one frame. They take the same random numbers whatever the grid and speed.
     pub(super) fn draw_paths(&self, random: &mut Random) -> Vec<Path> {
-        let max_bins =
-            self.max_doppler_hz * self.profile.doppler_bins as f64 / self.profile.spacing_hz;
+        let bins = |hz: f64| hz * self.profile.doppler_bins as f64 / self.profile.spacing_hz;
+        let max_bins = bins(self.max_doppler_hz);
         let place = |value: f64| if self.on_grid { value.round() } else { value };
-        let paths = self.model.paths().iter().map(|path| {
-            let (gain, doppler_share) = match path.steady_doppler {
-                Some(share) => (Complex32::ONE, share),
-                None => (gaussian(random), (TAU * random.random::<f64>()).cos()),
+        let paths = self.model.paths().iter().enumerate().map(|(index, path)| {
+            let (gain, doppler_bins) = match (self.model.courses().get(index), path.steady_doppler)
+            {
+                (Some(stated), _) => {
+                    (Complex32::cis(stated.gains[0].arg()), bins(stated.doppler_hz))
+                }
+                (None, Some(share)) => (Complex32::ONE, max_bins * share),
+                (None, None) => (gaussian(random), max_bins * (TAU * random.random::<f64>()).cos()),
             };
             let delay_symbols = place(path.delay_s * self.profile.symbol_rate_hz());
             Path {
                 gain: gain * path.power.sqrt() as f32,
                 delay_symbols: self.lead_symbols() + delay_symbols,
-                doppler_bins: place(max_bins * doppler_share),
+                doppler_bins: place(doppler_bins),
             }
         });
         paths.collect()
