@@ -1,4 +1,4 @@
-//! The time of each stage of the modem, per frame: `cargo bench`.
+//! The time of each stage of the modem, per frame: `cargo bench --features bench`.
 
 use std::hint::black_box;
 use std::time::Duration;

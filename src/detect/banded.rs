@@ -225,7 +225,6 @@ fn backward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::{DMatrix, DVector};
     use num_complex::Complex32;
 
     use super::*;
@@ -240,17 +239,17 @@ mod tests {
         let mut taps = Taps::new(&profile, 2, 16);
         taps.set_paths(&profile, &testing::paths());
         let right = testing::noise_grid(&profile, 1);
-        let inverse = |slot: usize| {
-            let channel = DMatrix::from_fn(256, rows, |sample, symbol| {
-                match (sample / 2).checked_sub(symbol) {
-                    Some(tap) => taps.at(sample % 2, tap, (sample / 2) as f32, slot),
-                    None => Complex32::ZERO,
-                }
-            });
-            let loaded = channel.ad_mul(&channel) + DMatrix::identity(rows, rows).scale(loading);
-            loaded.try_inverse().unwrap()
+        // (HᴴH + loading) x, sample by sample.
+        let multiply = |slot: usize, x: &[Complex32]| {
+            let mut product: Vec<Complex32> = x.iter().map(|value| value * loading).collect();
+            for (row, branch) in (0..128).flat_map(|row| [(row, 0), (row, 1)]) {
+                let gain = |symbol: usize| taps.at(branch, row - symbol, row as f32, slot);
+                let symbols = 0..rows.min(row + 1);
+                let heard: Complex32 = symbols.clone().map(|at| gain(at) * x[at]).sum();
+                symbols.for_each(|at| product[at] += gain(at).conj() * heard);
+            }
+            product
         };
-        let inverses: Vec<_> = (0..16).map(inverse).collect();
         on_every_instruction_set(|| {
             let (mut gram, mut factors) = (Gram::new(rows, 16), Factors::new(rows, 16));
             gram.set(&taps, 0, rows, 0);
@@ -259,12 +258,14 @@ mod tests {
             let form = factors.set(&gram, loading, (right.strip(0), 0..rows), &mut solution);
             factors.solve(&mut again);
             assert!(again == solution);
-            for (slot, inverse) in inverses.iter().enumerate() {
-                let right = DVector::from_fn(rows, |row, _| right.get(row, slot));
-                let found = DVector::from_fn(rows, |row, _| solution[row].get(slot));
-                let expected = inverse * &right;
-                assert!((found - &expected).norm() < 2e-3 * expected.norm());
-                assert!((form.0[slot] / right.dotc(&expected).re - 1.0).abs() < 2e-3);
+            for slot in 0..16 {
+                let found: Vec<Complex32> = solution.iter().map(|it| it.get(slot)).collect();
+                let mut expected_form = 0.0;
+                for (row, product) in multiply(slot, &found).into_iter().enumerate() {
+                    assert!((product - right.get(row, slot)).norm() < 2e-3);
+                    expected_form += (right.get(row, slot).conj() * found[row]).re;
+                }
+                assert!((form.0[slot] / expected_form - 1.0).abs() < 2e-3);
             }
         });
     }

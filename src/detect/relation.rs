@@ -8,7 +8,8 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 use super::Taps;
 use crate::channel::Path;

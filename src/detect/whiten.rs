@@ -2,10 +2,10 @@
 
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
-use nalgebra::{DMatrix, DVector};
 
 use super::{MOST_ANTENNAS, Observation, Parabola, Taps};
 use crate::dsp::lanes::{Lanes, Vector};
+use crate::dsp::matrix::solve_symmetric;
 use crate::dsp::pulse::raised_cosine;
 use crate::dsp::simd::vectorized;
 use crate::waveform::Profile;
@@ -72,12 +72,12 @@ impl Whitened {
 /// The filter whose output has, within the signal's band, the density of white noise of unit power.
 fn prediction_error_filter(rolloff: f64, branches: usize) -> Vec<f32> {
     let (length, per_symbol) = (MEMORY_SYMBOLS * branches + 1, branches as f64);
-    let covariance = DMatrix::from_fn(length, length, |a, b| {
+    let covariance = |a: usize, b: usize| {
         raised_cosine(a.abs_diff(b) as f64 / per_symbol, rolloff)
             + f64::from(a == b) * SPECTRAL_FLOOR * per_symbol
-    });
-    let first = DVector::from_fn(length, |lag, _| f64::from(lag == 0));
-    let column = covariance.cholesky().expect("the floor makes it positive definite").solve(&first);
+    };
+    let first: Vec<f64> = (0..length).map(|lag| f64::from(lag == 0)).collect();
+    let column = solve_symmetric(covariance, &first);
     let scale = ((1.0 + SPECTRAL_FLOOR) / column[0]).sqrt();
     column.iter().map(|weight| (weight * scale) as f32).collect()
 }

@@ -4,6 +4,7 @@ pub(crate) mod balancer;
 pub(crate) mod crest;
 pub(crate) mod lanes;
 pub(crate) mod levels;
+pub(crate) mod matrix;
 pub(crate) mod mixer;
 pub(crate) mod moments;
 pub(crate) mod pairs;

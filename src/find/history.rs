@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use num_complex::Complex32;
+use otfs_fft::FftPlanner;
 use rand::{RngExt, SeedableRng};
-use rustfft::FftPlanner;
 
 use super::survey::Band;
 use crate::io::{Conversion, Downconverter, MemorySource, Reading, SampleSource};
@@ -23,7 +23,7 @@ pub(super) struct History {
     antennas: usize,
     capacity: usize,
     end: u64,
-    planner: FftPlanner<f32>,
+    planner: FftPlanner,
     /// The work done on it, as [`Schedule`](super::schedule::Schedule) counts it.
     pub work: f64,
 }

@@ -14,7 +14,8 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 use super::history::{correlation_power, inverse_energies};
 use crate::dsp::lanes::LANES;

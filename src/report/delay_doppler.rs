@@ -1,7 +1,7 @@
 //! A frame's channel as power over delay and Doppler shift.
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
+use otfs_fft::FftPlanner;
 
 use super::spectrum::hann;
 use crate::modem::FrameDetail;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 /// The power that stands for none, so that silence has a level too: -200 dB.
 const LEAST_POWER: f32 = 1e-20;

@@ -14,7 +14,7 @@ use super::layout::UNBOUNDED;
 const MAX_ZSTD_WINDOW_BYTES: u64 = 128 << 20;
 const BUFFER_BYTES: usize = 64 * 1024;
 
-pub(super) type Stream = Box<dyn Read + Send>;
+pub(super) type Stream = Box<dyn Read + Send + Sync>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Packing {
@@ -32,7 +32,7 @@ impl Packing {
         }
     }
 
-    fn unpack(self, packed: impl Read + Send + 'static) -> Stream {
+    fn unpack(self, packed: impl Read + Send + Sync + 'static) -> Stream {
         let packed = BufReader::with_capacity(BUFFER_BYTES, packed);
         match self {
             Self::Gzip => Box::new(Explained(MultiGzDecoder::new(packed), "gzip")),

@@ -102,10 +102,10 @@ fn list(file: &mut Contents, big_endian: bool) -> io::Result<Vec<Variable>> {
 
 /// The body of the matrix in an element of the file, whose tag has been read.
 fn unwrap_matrix<'a>(
-    file: impl Read + Send + 'a,
+    file: impl Read + Send + Sync + 'a,
     kind: u32,
     bytes: u64,
-) -> io::Result<Box<dyn Read + Send + 'a>> {
+) -> io::Result<Box<dyn Read + Send + Sync + 'a>> {
     match kind {
         MATRIX => Ok(Box::new(file.take(bytes))),
         COMPRESSED => {

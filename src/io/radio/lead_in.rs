@@ -6,8 +6,8 @@
 use std::f32::consts::{FRAC_PI_2, TAU};
 
 use num_complex::Complex32;
+use otfs_fft::FftPlanner;
 use rand::{RngExt, SeedableRng};
-use rustfft::FftPlanner;
 
 use crate::Result;
 use crate::io::{Conversion, SampleSink};

@@ -62,14 +62,7 @@ impl Image {
         let pixels: Vec<u8> = places.map(|(x, y)| level(x, y).map_or(SHADES, shade)).collect();
         let colour = |shade: u8| colorous::INFERNO.eval_rational(shade.into(), SHADES.into());
         let palette = (0..SHADES).flat_map(|shade| colour(shade).as_array()).chain([224; 3]);
-        let mut png = Vec::new();
-        let mut encoder = png::Encoder::new(&mut png, width as u32, height as u32);
-        encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette(palette.collect::<Vec<u8>>());
-        encoder
-            .write_header()
-            .and_then(|mut writer| writer.write_image_data(&pixels))
-            .expect("writing into memory cannot fail");
+        let png = super::png::indexed(width, &pixels, &palette.collect::<Vec<u8>>());
         Self { png, smooth: true }
     }
 

@@ -5,6 +5,7 @@ mod findings;
 mod frames;
 mod page;
 mod pictures;
+mod png;
 mod timeline;
 mod waterfall;
 

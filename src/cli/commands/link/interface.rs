@@ -1,12 +1,12 @@
-//! The TUN interface.
+//! The network interface's flags, and setting it up as they say.
 
 use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 
 use otfs::{Error, Result};
-use tun_rs::{DeviceBuilder, InterruptEvent, SyncDevice};
 
-use crate::cli::datagrams::{Endpoint, READ_PATIENCE};
+use super::tun::Tun;
+use crate::cli::datagrams::Endpoint;
 use crate::cli::say;
 
 const MOST_NAME_BYTES: usize = 15;
@@ -26,15 +26,8 @@ pub struct InterfaceArgs {
     mtu: Option<u16>,
 }
 
-pub struct Interface {
-    device: SyncDevice,
-    /// Never triggered: reading with a time-out needs one.
-    interruption: InterruptEvent,
-    name: String,
-}
-
 impl InterfaceArgs {
-    pub fn open(&self) -> Result<Interface> {
+    pub fn open(&self) -> Result<Tun> {
         let small = self.mtu.is_some_and(|mtu| mtu < LEAST_IPV6_MTU);
         if small && self.address.is_some_and(|(address, _)| address.is_ipv6()) {
             return Err(Error::Setting(format!("IPv6 needs an --mtu of {LEAST_IPV6_MTU} or more")));
@@ -43,25 +36,21 @@ impl InterfaceArgs {
         if self.address.is_none() {
             say(format_args!(
                 "note: without --address, setting {} up is left to you",
-                interface.name
+                interface.name()
             ));
         }
         Ok(interface)
     }
 
     /// Changes only what was asked for, so that an interface made for a user needs no privileges.
-    fn create(&self) -> io::Result<Interface> {
-        let mut builder = DeviceBuilder::new().name(&self.interface);
-        if let Some(mtu) = self.mtu {
-            builder = builder.mtu(mtu);
+    fn create(&self) -> io::Result<Tun> {
+        let tun = Tun::open(&self.interface)?;
+        self.mtu.map(|mtu| tun.set_mtu(mtu)).transpose()?;
+        if let Some((address, prefix)) = self.address {
+            tun.add_address(address, prefix)?;
+            tun.bring_up()?;
         }
-        let builder = match self.address {
-            Some((IpAddr::V4(address), prefix)) => builder.ipv4(address, prefix, None).enable(true),
-            Some((IpAddr::V6(address), prefix)) => builder.ipv6(address, prefix).enable(true),
-            None => builder.inherit_enable_state(),
-        };
-        let device = builder.build_sync()?;
-        Ok(Interface { name: device.name()?, interruption: InterruptEvent::new()?, device })
+        Ok(tun)
     }
 
     fn explain(&self, error: io::Error) -> Error {
@@ -81,20 +70,6 @@ impl InterfaceArgs {
             _ => "check --address and --mtu".into(),
         };
         Error::Input(format!("cannot set up the interface {name}: {error}; {remedy}"))
-    }
-}
-
-impl Endpoint for Interface {
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.device.recv_intr_timeout(buffer, &self.interruption, Some(READ_PATIENCE))
-    }
-
-    fn write(&self, packet: &[u8]) -> io::Result<usize> {
-        self.device.send(packet)
     }
 }
 

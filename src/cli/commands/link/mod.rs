@@ -1,6 +1,7 @@
 //! `otfs link`: a network interface between two full-duplex radios.
 
 mod interface;
+mod tun;
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;

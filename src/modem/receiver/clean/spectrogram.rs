@@ -9,7 +9,8 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 use crate::dsp::levels::{powers, weigh};
 use crate::dsp::simd::vectorized;

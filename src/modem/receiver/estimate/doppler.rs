@@ -7,10 +7,10 @@
 
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
-use nalgebra::{DMatrix, DVector};
 
 use crate::detect::{NODES, Parabola};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
+use crate::dsp::matrix::{Eigenpair, dot, symmetric_eigen};
 use crate::dsp::pulse::sinc;
 use crate::dsp::simd::vectorized;
 
@@ -43,41 +43,36 @@ impl Basis {
     fn new(limit: f64, slots: usize, lag: f64) -> Self {
         let instants = slots + 1;
         let covariance = |time: f64, instant: usize| sinc(2.0 * limit * (time - instant as f64));
-        let eigen =
-            DMatrix::from_fn(instants, instants, |a, b| covariance(a as f64, b)).symmetric_eigen();
-        let mut modes: Vec<usize> = (0..instants).collect();
-        modes.retain(|&mode| eigen.eigenvalues[mode] > WEAKEST_MODE * instants as f64);
-        modes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let mut modes = symmetric_eigen(instants, |a, b| covariance(a as f64, b));
+        modes.retain(|mode| mode.value > WEAKEST_MODE * instants as f64);
         // Some dimensions must be left to measure the noise in.
         modes.truncate(instants - 2);
-        let towards: Vec<[DVector<f64>; 3]> = (0..slots)
+        let towards: Vec<[Vec<f64>; 3]> = (0..slots)
             .map(|slot| NODES.map(|node| slot as f64 + lag + f64::from(node) / 2.0))
             .map(|times| {
-                times.map(|time| DVector::from_fn(instants, |instant, _| covariance(time, instant)))
+                times.map(|time| (0..instants).map(|instant| covariance(time, instant)).collect())
             })
             .collect();
-        let course = |mode: usize, slot: usize, term: usize| -> f32 {
-            let at = |node: usize| {
-                towards[slot][node].dot(&eigen.eigenvectors.column(mode)) / eigen.eigenvalues[mode]
-            };
+        let course = |mode: &Eigenpair, slot: usize, term: usize| -> f32 {
+            let at = |node: usize| dot(&towards[slot][node], &mode.vector) / mode.value;
             (0..3).map(|node| Parabola::FROM_NODES[term][node] * at(node) as f32).sum()
         };
         let lanes = |count: usize, value: &dyn Fn(usize) -> f32| {
             Reals(std::array::from_fn(|lane| if lane < count { value(lane) } else { 0.0 }))
         };
-        let analysis = |group: &[usize]| {
+        let analysis = |group: &[Eigenpair]| {
             (0..instants)
-                .map(|at| lanes(group.len(), &|lane| eigen.eigenvectors[(at, group[lane])] as f32))
+                .map(|at| lanes(group.len(), &|lane| group[lane].vector[at] as f32))
                 .collect()
         };
-        let synthesis = |&mode: &usize| {
+        let synthesis = |mode: &Eigenpair| {
             let strip = |first: usize| {
                 [0, 1, 2].map(|term| lanes(slots - first, &|lane| course(mode, first + lane, term)))
             };
             (0..slots).step_by(LANES).map(strip).collect()
         };
         Self {
-            variances: modes.iter().map(|&mode| eigen.eigenvalues[mode] as f32).collect(),
+            variances: modes.iter().map(|mode| mode.value as f32).collect(),
             analysis: modes.chunks(LANES).map(analysis).collect(),
             synthesis: modes.iter().map(synthesis).collect(),
         }

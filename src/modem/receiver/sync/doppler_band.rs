@@ -9,7 +9,8 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 /// The widths tried, as shares of the slot rate.
 const WIDTHS: [f32; 10] = [0.05, 0.11, 0.2, 0.3, 0.38, 0.46, 0.54, 0.62, 0.7, 0.78];

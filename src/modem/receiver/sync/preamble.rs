@@ -9,7 +9,8 @@ use std::sync::Arc;
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use otfs_fft::FftPlanner;
+use rustfft::Fft;
 
 use super::{Carrier, parabolic_peak};
 use crate::dsp::lanes::{LANES, Vector};
