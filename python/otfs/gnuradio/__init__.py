@@ -1,0 +1,1 @@
+"""Blocks for GNU Radio, in `otfs.gnuradio.blocks`. The command `otfs-install-grc` shows them to GRC."""
