@@ -21,7 +21,7 @@ use crate::{Error, Result};
 const MAX_BURST_FRAMES: usize = 1000;
 
 /// A link whose receiver knows nothing in advance. The default is fast fading with ideal radios.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Link {
     /// The waveform.
@@ -37,6 +37,21 @@ pub struct Link {
     /// Picks the payloads, the channels, the radios and the noise.
     pub seed: u64,
     radios: Radios,
+}
+
+/// A stored sweep recognises its settings by this text, so a single antenna goes unnamed in it.
+impl Debug for Link {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { profile, model, max_doppler_hz, antennas, burst_frames, seed, radios } = self;
+        let mut fields = formatter.debug_struct("Link");
+        fields.field("profile", profile).field("model", model);
+        fields.field("max_doppler_hz", max_doppler_hz).field("burst_frames", burst_frames);
+        fields.field("seed", seed).field("radios", radios);
+        if *antennas != Antennas::default() {
+            fields.field("antennas", antennas);
+        }
+        fields.finish()
+    }
 }
 
 #[derive(Clone)]
@@ -81,7 +96,7 @@ impl Link {
         self.radios = Radios(Arc::new(radios));
     }
 
-    fn columns(&self) -> [(&'static str, String); 8] {
+    fn columns(&self) -> [(&'static str, String); 7] {
         [
             ("m", self.profile.delay_bins.to_string()),
             ("n", self.profile.doppler_bins.to_string()),
@@ -90,7 +105,6 @@ impl Link {
             ("radios", self.radios.to_string()),
             ("burst_frames", self.burst_frames.to_string()),
             ("seed", self.seed.to_string()),
-            ("antennas", self.antennas.to_string()),
         ]
     }
 }
@@ -228,6 +242,9 @@ impl FrameErrors {
             ("payload_bits_per_s", format!("{rate:.0}")),
         ];
         settings.extend(self.link.columns());
+        if self.link.antennas.count > 1 {
+            settings.push(("antennas", self.link.antennas.to_string()));
+        }
         Ok(Row::new(study.add_job(self)?.start, &key, &settings))
     }
 }
