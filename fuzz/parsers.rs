@@ -1,6 +1,7 @@
 //! Feeds libFuzzer's inputs to the parser named by `OTFS_FUZZ`, or to the receiver. See `run`.
 #![no_main]
 
+mod link;
 mod receiver;
 
 use std::sync::LazyLock;
@@ -32,6 +33,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match PARSER.as_str() {
     "radio" => radio(bytes),
     "profile" => profile(bytes),
     "header" => header(bytes),
+    "link" => link::converse(bytes),
     "receiver" => _ = receiver::receive_damaged(bytes),
     other => panic!("no parser is called {other}"),
 });

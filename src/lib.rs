@@ -7,6 +7,7 @@
 //! | turn bytes into samples and back | [`modem::Transmitter`], [`modem::Receiver`] |
 //! | do that in real time, on files or radios | [`pipeline::transmit`], [`pipeline::receive`], [`io`] |
 //! | receive a recording whose rate, format or profile is unknown | [`find::receive`] |
+//! | repeat lost frames between two ends | [`link::Station`] |
 //! | add fading and a cheap radio's faults | [`channel::Simulator`] |
 //! | try a detector of your own | [`detect::Detector`] |
 //! | measure error rates | [`sim`] |
@@ -18,6 +19,7 @@ mod error;
 mod fec;
 pub mod find;
 pub mod io;
+pub mod link;
 pub mod modem;
 pub mod pipeline;
 pub mod report;

@@ -4,7 +4,7 @@
 
 mod datagram;
 mod file;
-mod record;
+pub(crate) mod record;
 
 pub use datagram::{DatagramInlet, DatagramQueue, MAX_DATAGRAM_BYTES, QueueCounts, Reassembler};
 pub use file::{FileEvent, FileProgress, FileReceiver, FileSender, MAX_FILE_BYTES, Repair};
