@@ -23,6 +23,6 @@ pub use conversion::Conversion;
 pub use downconverter::Downconverter;
 pub use excerpt::Excerpt;
 pub use memory::MemorySource;
-pub use radio::{FoundRadio, Gain, Radio, Tuning};
+pub use radio::{FoundRadio, Gain, Radio, Transceiver, Tuning};
 pub use stream::{Annotation, Levels, Reading, SampleSink, SampleSource, SourceInfo};
 pub use upconverter::Upconverter;

@@ -18,6 +18,7 @@ mod soapy;
 mod soapy;
 
 use std::path::Path;
+use std::time::Duration;
 
 use config::{Config, Direction};
 pub use found::FoundRadio;
@@ -47,6 +48,17 @@ pub struct Radio {
     name: String,
     config: Config,
     choice: Choice,
+}
+
+/// A radio that sends and receives in turns. Each half may go to a thread of its own.
+#[non_exhaustive]
+pub struct Transceiver {
+    /// A half-duplex radio gives no samples during a turn. A full-duplex one hears itself.
+    pub source: Box<dyn SampleSource>,
+    /// A write begins a turn, and a flush ends it.
+    pub sink: Box<dyn SampleSink>,
+    /// About the longest time from the end of a frame that is received to an answer on the air.
+    pub turnaround: Duration,
 }
 
 /// How the radio's model is known.
@@ -160,6 +172,15 @@ impl Radio {
     ) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
         self.require_full_duplex()?;
         soapy::duplex(self, receive, transmit)
+    }
+
+    /// Receives on a frequency except while it transmits there. Any radio that transmits can do it.
+    pub fn in_turns(&self, receive: &Tuning, transmit: &Tuning) -> Result<Transceiver> {
+        // A radio that only receives is refused by name, with or without SoapySDR.
+        if self.config.tx.is_none() {
+            self.plan(Direction::Transmit, transmit)?;
+        }
+        soapy::in_turns(self, receive, transmit)
     }
 
     /// Refuses a radio that cannot do [`Radio::duplex`], without opening it.

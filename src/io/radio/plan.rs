@@ -37,6 +37,9 @@ pub struct Tuning {
     pub ppm: Option<f64>,
     /// Whether a receiver has I and Q in each other's place.
     pub swap_iq: bool,
+    /// How much of a burst a transmitter gathers before it starts, from 0 to 1 s. More outlasts
+    /// longer pauses of the computer, and adds to the delay.
+    pub reserve_s: f64,
     /// The radio's channel, from 0, in place of the configuration's.
     pub channel: Option<usize>,
     /// Another channel to receive on, as a second antenna. It gets the same settings.
@@ -56,6 +59,7 @@ impl Tuning {
             antenna: None,
             ppm: None,
             swap_iq: false,
+            reserve_s: 0.05,
             channel: None,
             second_channel: None,
         }
@@ -70,6 +74,7 @@ pub(super) struct Plan {
     /// One for each antenna.
     pub channels: Vec<usize>,
     pub automatic_gain: bool,
+    pub reserve_s: f64,
     pub rate_hz: f64,
     pub centre_hz: f64,
     pub conversion: Conversion,
@@ -108,7 +113,17 @@ impl Plan {
         conversion.swap_iq = tuning.swap_iq;
         conversion.check(rate_hz).map_err(|error| error.to_string())?;
         let centre_hz = tuning.frequency_hz - conversion.offset_hz;
-        Ok(Self { direction, side, channels, automatic_gain, rate_hz, centre_hz, conversion })
+        let reserve_s = tuning.reserve_s.clamp(0.0, 1.0);
+        Ok(Self {
+            direction,
+            side,
+            channels,
+            automatic_gain,
+            reserve_s,
+            rate_hz,
+            centre_hz,
+            conversion,
+        })
     }
 
     /// The narrowest analogue filter that passes the signal, if the configuration lists any.

@@ -1,6 +1,6 @@
 //! Stands in for the SoapySDR layer in a build without it.
 
-use super::{FoundRadio, Radio, Tuning};
+use super::{FoundRadio, Radio, Transceiver, Tuning};
 use crate::io::{SampleSink, SampleSource};
 use crate::{Error, Result};
 
@@ -36,5 +36,9 @@ pub(super) fn duplex(
     _: &Tuning,
     _: &Tuning,
 ) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
+    refuse()
+}
+
+pub(super) fn in_turns(_: &Radio, _: &Tuning, _: &Tuning) -> Result<Transceiver> {
     refuse()
 }

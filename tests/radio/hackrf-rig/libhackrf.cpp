@@ -2,6 +2,7 @@
 // antenna. It exports what the SoapyHackRF driver imports. See README.md.
 #include <libhackrf/hackrf.h>
 
+#include <filesystem>
 #include <memory>
 
 #include "../rig/front_end.hpp"
@@ -13,6 +14,7 @@ enum {
     SLOTS = IN_FLIGHT + 1,  // the extra slot keeps what is still in the board
     SLICE = 16384,          // bytes between two looks at the gain and the clock
     RUSH = 400,             // transfers that RIG_OVERFLOW delivers at once
+    HEAD_START = 4,         // slices that a board on two pipes sends before it hears any
     UNITY_GAIN_DB = 36,     // the receive gain that leaves the file as it is
 };
 static const char SERIAL[] = "0000000000000000000000005741d001";
@@ -31,6 +33,8 @@ static struct hackrf_device {
     std::unique_ptr<rig::Output> air;
     rig::Fault overflow{rig::setting("RIG_OVERFLOW")}, unplug{rig::setting("RIG_UNPLUG")};
     uint64_t queued, sent;  // TX bytes since start: taken from the driver, and radiated
+    bool on_two_pipes = false;
+    int64_t lead_bytes = 0;  // on two pipes: how many more it has sent than heard
     uint8_t slot[SLOTS][BLOCK];
     rig::BoardThread thread;
 
@@ -66,11 +70,22 @@ static bool offer(uint8_t *block) {
     return board.streaming;
 }
 
+// On two pipes, time passes on both whichever way the board works: it sends zeros while it receives,
+// and what comes while it transmits is lost. Two boards that are joined so keep in step.
+static void hear_slice(std::vector<rig::Sample> &heard) {
+    static const uint8_t zeros[SLICE] = {};
+    const bool is_joined = board.on_two_pipes && board.air->ready();
+    for (; is_joined && !board.tx && board.lead_bytes < HEAD_START * SLICE; board.lead_bytes += SLICE)
+        board.air->write(zeros, SLICE, board.thread.running);
+    const size_t samples = board.front_end->hear(heard.data(), heard.size(), 1, board.thread.running);
+    if (is_joined) board.lead_bytes += (board.tx ? SLICE : 0) - 2 * int64_t(samples);
+}
+
 static void receive(rig::Clock &clock) {
     std::vector<rig::Sample> heard(SLICE / 2);
     uint8_t *const block = board.slot[0];
     for (uint64_t bytes = 0; pass(clock, SLICE, bytes);) {
-        board.front_end->hear(heard.data(), heard.size(), 1, board.thread.running);
+        hear_slice(heard);
         uint8_t *next = block + bytes % BLOCK;
         for (rig::Sample sample : heard) *next++ = sample.i >> 8, *next++ = sample.q >> 8;
         if ((bytes += SLICE) % BLOCK != 0) continue;
@@ -96,9 +111,11 @@ static void queue_block() {
 // A transfer completes, and is refilled, once its last byte is inside the board. Stopping cancels
 // whatever has not reached the DAC by then: the library flushes only on request.
 static void transmit(rig::Clock &clock) {
-    for (; board.thread.running && !board.air->ready(); clock.forgetDelayBeyond(0)) usleep(1000);
+    std::vector<rig::Sample> unheard(SLICE / 2);
+    for (; board.thread.running && !board.on_two_pipes && !board.air->ready(); clock.forgetDelayBeyond(0)) usleep(1000);
     while (board.sent < board.queued && pass(clock, SLICE, board.sent)) {
         board.air->write(board.slot[board.sent / BLOCK % SLOTS] + board.sent % BLOCK, SLICE, board.thread.running);
+        if (board.on_two_pipes) hear_slice(unheard);
         if (((board.sent += SLICE) + BOARD_FIFO) % BLOCK != 0) continue;
         if (clock.waits) clock.awaitIdleProgram();
         queue_block();
@@ -107,9 +124,11 @@ static void transmit(rig::Clock &clock) {
 
 static void open_files(bool tx) {
     const std::string eight_bits = rig::setting("HACKRF_RIG_RX");
-    if (tx && !board.air) board.air = std::make_unique<rig::Output>(rig::setting("HACKRF_RIG_TX"));
-    if (tx || board.front_end) return;
-    board.front_end = std::make_unique<rig::FrontEnd>(eight_bits.empty() ? rig::setting("RIG_RX") : eight_bits, 8, 256, !eight_bits.empty());
+    const std::string heard = eight_bits.empty() ? rig::setting("RIG_RX") : eight_bits, sent = rig::setting("HACKRF_RIG_TX");
+    board.on_two_pipes = std::filesystem::is_fifo(heard) && std::filesystem::is_fifo(sent);
+    if ((tx || board.on_two_pipes) && !board.air) board.air = std::make_unique<rig::Output>(sent);
+    if ((tx && !board.on_two_pipes) || board.front_end) return;
+    board.front_end = std::make_unique<rig::FrontEnd>(heard, 8, 256, !eight_bits.empty());
     follow_gain();
 }
 

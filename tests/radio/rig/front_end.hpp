@@ -67,7 +67,8 @@ public:
     void setGain(size_t channel, double db) { gains[channel] = std::pow(10, db / 20); }
 
     // Stores the next `count` samples, which alternate between the channels if there are two.
-    void hear(Sample *samples, size_t count, size_t channels, const std::atomic_bool &running) {
+    // Returns how many of them came before `running` became false.
+    size_t hear(Sample *samples, size_t count, size_t channels, const std::atomic_bool &running) {
         if (awaitWriterUntil == 0) awaitWriterUntil = now() + WRITER_PATIENCE_SECONDS;
         size_t have = 0;
         while (have < count && running) {
@@ -81,8 +82,10 @@ public:
                 break;
             }
         }
+        const size_t passed = running ? count : have;
         for (; have < count; have++) samples[have] = {noise(), noise()};
         amplifyAndConvert(samples, count, channels);
+        return passed;
     }
 };
 

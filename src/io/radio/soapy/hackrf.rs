@@ -71,6 +71,13 @@ impl RingStream {
         outcome(status).map(drop).map_err(|code| soapysdr::Error { code, message: String::new() })
     }
 
+    pub fn deactivate(&mut self) -> Result<(), soapysdr::Error> {
+        let (device, stream) = self.pointers();
+        // SAFETY: the stream is open.
+        let status = unsafe { sys::SoapySDRDevice_deactivateStream(device, stream, 0, 0) };
+        outcome(status).map(drop).map_err(|code| soapysdr::Error { code, message: String::new() })
+    }
+
     /// Copies the next block's I and Q into `bytes`, and returns how many samples that is.
     pub fn read(&mut self, bytes: &mut [u8], timeout_us: i64) -> Result<usize, ErrorCode> {
         let ((device, stream), mut handle, mut slot) = (self.pointers(), 0, null());

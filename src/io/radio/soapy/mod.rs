@@ -3,12 +3,15 @@
 mod description;
 mod discovery;
 mod hackrf;
+mod half_duplex;
 mod port;
 mod receiver;
 mod reference;
 mod stale;
 mod transmitter;
 mod watchdog;
+
+use std::time::Duration;
 
 pub(super) use discovery::{drivers, find};
 use port::Port;
@@ -18,10 +21,13 @@ use transmitter::Transmitter;
 use super::config::Direction;
 use super::lead_in::LeadIn;
 use super::plan::Plan;
-use super::{Radio, Tuning};
+use super::{Radio, Transceiver, Tuning};
 use crate::io::{Downconverter, SampleSink, SampleSource, Upconverter};
 use crate::text::naming::{DEVICE, NETWORK};
 use crate::{Error, Result};
+
+/// Decoding a frame, building the answer, and the radio's own switching: a guess on the safe side.
+const REACTION_S: f64 = 0.025;
 
 pub(super) fn receive(radio: &Radio, tuning: &Tuning) -> Result<Box<dyn SampleSource>> {
     let [port] = set_up(radio, [(Direction::Receive, tuning)])?;
@@ -46,10 +52,42 @@ pub(super) fn duplex(
     receive: &Tuning,
     transmit: &Tuning,
 ) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
-    let [rx, tx] = set_up(radio, [(Direction::Receive, receive), (Direction::Transmit, transmit)])?;
+    let radio = discovery::identify(radio)?;
+    radio.require_full_duplex()?;
+    let [rx, tx] =
+        set_up(&radio, [(Direction::Receive, receive), (Direction::Transmit, transmit)])?;
     rx.require_full_duplex()?;
     // A LimeSDR needs both streams open before either starts.
-    let (receiver, transmitter) = (Receiver::open(rx)?, Transmitter::open(tx)?);
+    start_both(Receiver::open(rx)?, Transmitter::open(tx)?)
+}
+
+pub(super) fn in_turns(radio: &Radio, receive: &Tuning, transmit: &Tuning) -> Result<Transceiver> {
+    let radio = discovery::identify(radio)?;
+    let [rx, tx] =
+        set_up(&radio, [(Direction::Receive, receive), (Direction::Transmit, transmit)])?;
+    let is_full_duplex = radio.config.full_duplex && rx.require_full_duplex().is_ok();
+    let (receiving, sending) = (rx.plan.conversion, tx.plan.clone());
+    // Some half-duplex drivers allow one stream at a time, so the transmitter's is closed first.
+    let mut transmitter = Transmitter::open(tx)?;
+    if !is_full_duplex {
+        transmitter.pause()?;
+    }
+    let receiver = Receiver::open(rx)?;
+    let turnaround_s = receiver.block_s() + REACTION_S + transmitter.start_delay_s();
+    let (source, sink) = if is_full_duplex {
+        start_both(receiver, transmitter)?
+    } else {
+        let (source, sink) = half_duplex::start(receiver, transmitter)?;
+        let source: Box<dyn SampleSource> = Box::new(Downconverter::new(source, &receiving)?);
+        (source, upconvert(sink, &sending)?)
+    };
+    Ok(Transceiver { source, sink, turnaround: Duration::from_secs_f64(turnaround_s) })
+}
+
+fn start_both(
+    receiver: Receiver,
+    transmitter: Transmitter,
+) -> Result<(Box<dyn SampleSource>, Box<dyn SampleSink>)> {
     let sink = start_transmitter(transmitter)?;
     Ok((start_receiver(receiver)?, sink))
 }
@@ -61,19 +99,20 @@ fn start_receiver(mut receiver: Receiver) -> Result<Box<dyn SampleSource>> {
 }
 
 fn start_transmitter(mut transmitter: Transmitter) -> Result<Box<dyn SampleSink>> {
-    let Plan { rate_hz, conversion, .. } = *transmitter.plan();
-    let lead_in_s = transmitter.plan().side.lead_in_s;
+    let plan = transmitter.plan().clone();
     transmitter.start()?;
-    let sink = Box::new(Upconverter::new(Box::new(transmitter), rate_hz, &conversion)?);
+    upconvert(Box::new(transmitter), &plan)
+}
+
+fn upconvert(radio: Box<dyn SampleSink>, plan: &Plan) -> Result<Box<dyn SampleSink>> {
+    let (conversion, lead_in_s) = (plan.conversion, plan.side.lead_in_s);
+    let sink = Box::new(Upconverter::new(radio, plan.rate_hz, &conversion)?);
     Ok(if lead_in_s > 0.0 { Box::new(LeadIn::new(sink, lead_in_s, &conversion)) } else { sink })
 }
 
 /// Opens the radio, and sets each direction up.
 fn set_up<const N: usize>(radio: &Radio, wanted: [(Direction, &Tuning); N]) -> Result<[Port; N]> {
     let mut radio = discovery::identify(radio)?;
-    if N > 1 {
-        radio.require_full_duplex()?;
-    }
     if radio.config.needs_address && !radio.config.device.has_address() {
         return Err(Error::Setting(format!(
             "{} needs the radio's address, as in {DEVICE} addr=192.168.10.2; \

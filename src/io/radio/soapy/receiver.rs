@@ -21,6 +21,8 @@ use crate::io::{Levels, Reading, SampleSource, SourceInfo};
 const CLIPPED: f32 = 0.99;
 /// The slowest that a radio's clock runs against the computer's.
 const SLOW_CLOCK: f64 = 1.0 - 200e-6;
+/// A transmitter that wants the radio waits for a read to end, so reads are kept short.
+const TURN_TIMEOUT_US: i64 = 2000;
 
 pub(super) struct Receiver {
     /// `None` after a failed attempt to reopen it.
@@ -31,6 +33,7 @@ pub(super) struct Receiver {
     watchdog: Watchdog,
     stale: StaleBlocks,
     agc: Option<Agc>,
+    takes_turns: bool,
     /// The last read did not wait, and found the driver's queue empty.
     caught_up: bool,
     /// One MTU for each antenna. A HackRF's driver mixes up blocks that are read in parts.
@@ -63,6 +66,7 @@ impl Receiver {
             stream: None,
             stale: StaleBlocks::new(port.plan.side.stale_block_lag.into()),
             agc: None,
+            takes_turns: false,
             caught_up: false,
             port,
             blocks: vec![Vec::new(); info.antennas],
@@ -105,6 +109,30 @@ impl Receiver {
         self.port.set_gains()
     }
 
+    /// Readies it for a half-duplex radio's turns.
+    pub fn share_with_transmitter(&mut self) {
+        self.takes_turns = true;
+    }
+
+    /// Stops the stream, until [`Receiver::start`]. What is missed meanwhile is no loss.
+    pub fn pause(&mut self) -> Result<()> {
+        (self.undelivered, self.last_block, self.backlog) = (0..0, None, None);
+        self.watchdog.pause();
+        let deactivated = match &mut self.stream {
+            Some(Stream::Cs16(stream, ..)) => stream.deactivate(None),
+            Some(Stream::Cf32(stream)) => stream.deactivate(None),
+            Some(Stream::Cs8(stream, _)) => stream.deactivate(None),
+            Some(Stream::HackRf(stream, _)) => stream.deactivate(),
+            None => Ok(()),
+        };
+        deactivated.map_err(self.port.cannot("stop receiving"))
+    }
+
+    /// The time that the driver gathers samples for before it hands them over.
+    pub fn block_s(&self) -> f64 {
+        self.blocks[0].len() as f64 / self.port.plan.rate_hz
+    }
+
     fn open_stream(&mut self) -> Result<()> {
         // The new stream's blocks may be shorter.
         (self.stream, self.undelivered) = (None, 0..0);
@@ -136,7 +164,8 @@ impl Receiver {
     fn fetch(&mut self) -> Result<Option<Reading>> {
         let probing = !std::mem::take(&mut self.caught_up)
             && self.agc.as_ref().is_some_and(Agc::awaits_empty_queue);
-        let timeout_us = if probing { 0 } else { TIMEOUT_US };
+        let patience_us = if self.takes_turns { TURN_TIMEOUT_US } else { TIMEOUT_US };
+        let timeout_us = if probing { 0 } else { patience_us };
         match self.stream.as_mut().map(|stream| stream.read(&mut self.blocks, timeout_us)) {
             Some(Ok((count @ 1.., time_ns))) => {
                 self.watchdog.progress(count);
@@ -170,6 +199,9 @@ impl Receiver {
             if let Err(error) = self.open_stream().and_then(|()| self.start()) {
                 tracing::warn!("{error}");
                 self.stream = None;
+            } else if self.takes_turns {
+                // A link goes on for as long as the radio can still be started.
+                self.watchdog = Watchdog::new(0);
             }
         }
         Ok(None)

@@ -18,8 +18,6 @@ use crate::text::naming::RATE;
 const LIMIT: f32 = 0.99;
 /// Zeros before and after a burst, while the radio's amplifier and filters settle.
 const GUARD_S: f64 = 200e-6;
-/// This much of a burst is gathered before it starts, so that it starts with a reserve.
-const RESERVE_S: f64 = 0.05;
 /// The longest that a radio's clock takes for one of the computer's seconds.
 const SLOW_CLOCK: f64 = 1.0 + 200e-6;
 /// No driver queues more, so a longer estimate is only the two clocks drifting apart.
@@ -28,6 +26,8 @@ const LONGEST_QUEUE: Duration = Duration::from_secs(2);
 const EVENT_INTERVAL_S: f64 = 0.01;
 /// Bounds the reading of events from a driver that never runs out of them.
 const MAX_EVENTS: usize = 64;
+/// libhackrf keeps this many USB transfers in flight, and starts a stream with zeros in them all.
+const HACKRF_TRANSFERS: usize = 4;
 /// SoapySDR's flag on the event that a burst has left.
 const END_BURST: i32 = 2;
 
@@ -119,6 +119,40 @@ impl Transmitter {
         self.port.set_gains()
     }
 
+    /// Sends all that was written, and closes the stream, so that the radio can receive.
+    pub fn pause(&mut self) -> Result<()> {
+        self.flush()?;
+        match self.stream {
+            Some(_) if self.has_sent && self.port.is_hackrf => self.await_empty_transfers(),
+            Some(_) if self.has_sent => self.drain()?,
+            _ => {}
+        }
+        (self.stream, self.drained_at, self.unacknowledged_bursts) = (None, Instant::now(), 0);
+        Ok(())
+    }
+
+    /// A HackRF's driver reports an underflow for each transfer that it finds nothing for. Once it
+    /// has found nothing for all that are in flight, and one more, the signal has left the board.
+    fn await_empty_transfers(&mut self) {
+        let (mut left, deadline) = (HACKRF_TRANSFERS + 1, self.drained_at + self.port.stall);
+        while left > 0 && self.has_events && Instant::now() < deadline {
+            left -= usize::from(self.read_events(TIMEOUT_US));
+        }
+    }
+
+    /// Opens a new stream, and starts it.
+    pub fn resume(&mut self) -> Result<()> {
+        self.stream = None;
+        self.stream = Some(Stream::open(&self.port)?.0);
+        self.start()
+    }
+
+    /// The time from a burst's first sample to its start on the air, as far as that is known.
+    pub fn start_delay_s(&self) -> f64 {
+        let blocks = if self.port.is_hackrf { HACKRF_TRANSFERS } else { 0 };
+        (blocks * self.mtu) as f64 / self.port.plan.rate_hz + self.port.plan.side.lead_in_s
+    }
+
     fn samples_in(&self, seconds: f64) -> usize {
         (seconds * self.port.plan.rate_hz) as usize
     }
@@ -177,14 +211,9 @@ impl Transmitter {
     }
 
     fn reopen(&mut self) {
-        self.stream = None;
         self.underruns += 1;
         self.unacknowledged_bursts = 0;
-        let reopened = Stream::open(&self.port).and_then(|(stream, _)| {
-            self.stream = Some(stream);
-            self.start()
-        });
-        if let Err(error) = reopened {
+        if let Err(error) = self.resume() {
             tracing::warn!("{error}");
             self.stream = None;
         }
@@ -285,7 +314,7 @@ impl SampleSink for Transmitter {
                 self.append_zeros(self.samples_in(GUARD_S));
             }
             self.pending.extend(piece.iter().map(|x| Complex32::new(limit(x.re), limit(x.im))));
-            if self.in_burst || self.pending.len() >= self.samples_in(RESERVE_S) {
+            if self.in_burst || self.pending.len() >= self.samples_in(self.port.plan.reserve_s) {
                 self.send_pending(false)?;
             }
         }
@@ -304,7 +333,9 @@ impl SampleSink for Transmitter {
     fn finish(&mut self) -> Result<()> {
         self.flush()?;
         if self.has_sent {
-            self.drain()?;
+            if self.stream.is_some() || self.watchdog.is_in_doubt() {
+                self.drain()?;
+            }
             self.has_sent = false;
             if self.underruns > 0 {
                 tracing::warn!(

@@ -34,6 +34,11 @@ impl Watchdog {
         }
     }
 
+    /// The stream is stopped on purpose, which is no stall.
+    pub fn pause(&mut self) {
+        self.failing_since = None;
+    }
+
     /// Whether the stream was reopened, and has yet to show that the radio works.
     pub fn is_in_doubt(&self) -> bool {
         self.reopenings > 0
