@@ -11,11 +11,12 @@ cargo test --locked --features soapy --test radio
 PATH=$(readlink -f "${CARGO_TARGET_DIR:-target}")/debug:$PATH
 python3 tests/recordings/interop.py
 
-# Another tool's SigMF is understood, and its rate refused by name.
+# Another tool's SigMF is understood, and its rate refused by name. It then interferes with a live link.
 beacon=../shared/recordings/V16-beacon-NB-IoT-uplink.sigmf-meta
 if [ -d ../shared ]; then
     [ -e "$beacon" ] || { echo "radio: there is no $beacon" >&2; exit 1; }
     [[ $(otfs rx "$beacon" 2>&1) == *"640 kS/s is too low"* ]]
+    tests/radio/off-air "$beacon"
 else
     echo "skipped: there is no ../shared, and so no $beacon"
 fi
