@@ -78,6 +78,14 @@ fn a_link_that_cannot_work_is_refused_before_anything_is_opened() {
         ("bladerf --tx-freq 2.42G --rx-freq 2.421G", "at least 2.688 MHz apart"),
         ("bladerf --tx-freq 2.42G", "--rx-freq"),
         ("bladerf --rx-freq 2.42G", "--tx-freq"),
+        ("rtlsdr --freq 433M --profile narrow", "cannot transmit"),
+        ("hackrf", "give --freq"),
+        ("hackrf --freq 1G --gap-ms 5", "leave out --gap-ms"),
+        ("hackrf --freq 1G --turnaround-ms 2001", "from 1 to 2000"),
+        ("hackrf --freq 1G --mcs best", "or auto"),
+        ("hackrf --freq 1G --callsign A\nB", "as in N0CALL-7"),
+        ("hackrf --freq 1G --kiss 8001 --address 10.73.0.1/24", "cannot be used with"),
+        ("hackrf --freq 1G --in a --out b", "cannot be used with"),
         ("hackrf --tx-freq 1G --rx-freq 2G --address 10.73.0.1/33", "like 10.73.0.1/24"),
     ] {
         Desk::new().run(&format!("link --radio {arguments}"), 2, expected);

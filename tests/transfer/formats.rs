@@ -1,7 +1,7 @@
 //! The payloads against `docs/transfer-formats.md`. Recordings hold them, so these may never change.
 
 use otfs::io::{CaptureReader, ReadOptions, Reading, SampleSource};
-use otfs::modem::{PayloadKind, Receiver};
+use otfs::modem::{Header, PayloadKind, Receiver};
 use otfs::transfer::{FileEvent, Reassembler};
 use otfs::waveform::Profile;
 use sha2::{Digest, Sha256};
@@ -97,15 +97,14 @@ fn capture(name: &str) -> String {
     format!("{}/tests/transfer/captures/{name}.cs8", env!("CARGO_MANIFEST_DIR"))
 }
 
-fn datagrams_in(name: &str, kind: PayloadKind) -> Vec<Vec<u8>> {
+/// Every frame of a stored capture.
+pub fn frames_in(name: &str) -> Vec<(Header, Vec<u8>)> {
     let (profile, mut options) = (Profile::paper(), ReadOptions::default());
     options.rate_hz = Some(profile.sample_rate_hz());
-    let mut reader = CaptureReader::open(capture(name), &options).unwrap();
-    let (mut reassembler, mut datagrams) = (Reassembler::default(), Vec::new());
+    let (mut reader, mut frames) =
+        (CaptureReader::open(capture(name), &options).unwrap(), Vec::new());
     let mut on_frame = |frame: &otfs::modem::Frame| {
-        let header = frame.header.unwrap();
-        assert_eq!(header.kind, kind);
-        reassembler.accept(&header, frame.payload().unwrap(), |it| datagrams.push(it.to_vec()));
+        frames.push((frame.header.unwrap(), frame.payload().unwrap().to_vec()));
     };
     let (mut receiver, mut samples) =
         (Receiver::new(&profile).unwrap(), [Default::default(); 4096]);
@@ -113,6 +112,15 @@ fn datagrams_in(name: &str, kind: PayloadKind) -> Vec<Vec<u8>> {
         receiver.process(&samples[..count], &mut on_frame);
     }
     receiver.finish(on_frame);
+    frames
+}
+
+fn datagrams_in(name: &str, kind: PayloadKind) -> Vec<Vec<u8>> {
+    let (mut reassembler, mut datagrams) = (Reassembler::default(), Vec::new());
+    for (header, payload) in frames_in(name) {
+        assert_eq!(header.kind, kind);
+        reassembler.accept(&header, &payload, |it| datagrams.push(it.to_vec()));
+    }
     datagrams
 }
 

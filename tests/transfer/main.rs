@@ -1,4 +1,4 @@
-//! Files and datagrams: under loss, against their specification, and as users run them.
+//! Files, datagrams and links: under loss, against their specification, and as users run them.
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -7,6 +7,7 @@ mod datagrams;
 mod file_commands;
 mod files;
 mod formats;
+mod link;
 
 use std::io::Write;
 use std::path::Path;

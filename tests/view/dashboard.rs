@@ -135,3 +135,26 @@ fn without_a_terminal_it_is_refused_before_any_file_is_touched() {
     assert!(said.contains("needs a terminal"), "{said}");
     assert_eq!(std::fs::read(folder.path().join("sent")).unwrap(), b"hello");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_reliable_link_shows_each_direction() {
+    use std::io::Write;
+
+    let folder = TempDir::new().unwrap();
+    let link = "$OTFS link --kiss 0 --profile narrow --detector ep --reliable";
+    let far_end = format!("{link} --in ab --out ba --mcs qpsk-3/4 2>far");
+    let script = format!("mkfifo ab ba; {far_end} & {link} --in ba --out ab --dashboard; kill $!");
+    let mut terminal = Terminal::run(folder.path(), (80, 24), &script);
+    terminal.wait_for(&["Out -", "In  -", "Constellation"]);
+    let address = std::iter::repeat_with(|| std::fs::read_to_string(folder.path().join("far")))
+        .take(1_000_000)
+        .find_map(|said| Some(said.ok()?.split(" on ").nth(1)?.split_once(": ")?.0.to_owned()));
+    let mut client = std::net::TcpStream::connect(address.unwrap()).unwrap();
+    client.write_all(&[&[0xC0, 0][..], &[1; 20_000], &[0xC0]].concat()).unwrap();
+    terminal.wait_until(|text| {
+        text.contains("In  qpsk-3/4") && text.matches(" 0.00 Mbit/s  0 repeats").count() == 1
+    });
+    terminal.press("q");
+    assert!(terminal.finish(0).contains("the far end answers"));
+}

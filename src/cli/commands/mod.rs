@@ -37,7 +37,7 @@ pub enum Command {
     Send(send::Arguments),
     /// Receive files, and store each once it is verified
     Receive(receive::Arguments),
-    /// Carry IP between two full-duplex radios
+    /// Carry IP or KISS frames both ways between two radios
     #[cfg(target_os = "linux")]
     Link(link::Arguments),
     /// List attached radios

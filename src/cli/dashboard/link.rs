@@ -54,6 +54,7 @@ pub struct Link {
     /// The latest frame that came with its detail.
     pub frame: Option<Frame>,
     pub scheme: Option<Scheme>,
+    pub caption: Vec<String>,
     /// Never empty.
     pub history: VecDeque<Totals>,
     snr_db_sum: f64,
@@ -62,7 +63,14 @@ pub struct Link {
 impl Default for Link {
     fn default() -> Self {
         let history = [Totals::default()].into();
-        Self { summary: Summary::default(), frame: None, scheme: None, history, snr_db_sum: 0.0 }
+        Self {
+            summary: Summary::default(),
+            frame: None,
+            scheme: None,
+            caption: Vec::new(),
+            history,
+            snr_db_sum: 0.0,
+        }
     }
 }
 

@@ -33,6 +33,9 @@ const REDRAW: Duration = Duration::from_millis(100);
 /// Frames a second that get their constellation and channel worked out.
 const DETAILS_PER_SECOND: f64 = 15.0;
 
+/// Lines under the heading, which a command may change at any time.
+pub type Caption = Arc<Mutex<Vec<String>>>;
+
 enum Order {
     Freeze,
     Repaint,
@@ -57,6 +60,7 @@ pub fn check() -> Result<()> {
 pub fn receive(
     source: &mut dyn SampleSource,
     settings: &ReceiveSettings,
+    caption: &Caption,
     hold: &dyn Fn() -> Result<bool>,
     mut on_event: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<Summary> {
@@ -71,6 +75,9 @@ pub fn receive(
     let mut screen = Screen::open(scene, link.clone(), Arc::clone(&taken)).map_err(failed)?;
     let summary = pipeline::receive(&mut Tap::new(source, taken), &settings, &stop, |event| {
         lock(&link).update(event);
+        if let Event::Progress(_) = event {
+            lock(&link).caption.clone_from(&lock(caption));
+        }
         on_event(event)
     })?;
     if hold()? {

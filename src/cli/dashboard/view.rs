@@ -19,9 +19,16 @@ pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
     let advice = advice(scene);
     let advice_rows =
         advice.as_ref().map_or(0, |text| text.len().div_ceil(area.width.max(1).into()));
-    let [top, body, bottom] =
-        area.layout(&Layout::vertical([Length(1), Fill(1), Length(advice_rows.min(2) as u16)]));
+    let rows = [
+        Length(1),
+        Length(scene.link.caption.len() as u16),
+        Fill(1),
+        Length(advice_rows.min(2) as u16),
+    ];
+    let [top, caption, body, bottom] = area.layout(&Layout::vertical(rows));
     heading(scene, top, buffer);
+    Text::from_iter(scene.link.caption.iter().map(String::as_str))
+        .render(caption.inner(Margin::new(1, 0)), buffer);
     let advice = Paragraph::new(advice.unwrap_or_default()).yellow();
     advice.wrap(Wrap { trim: true }).render(bottom, buffer);
     if area.width < SMALLEST.width || area.height < SMALLEST.height {

@@ -1,13 +1,10 @@
 //! From the receiver to a socket or interface.
 
-use otfs::Result;
-use otfs::io::SampleSource;
 use otfs::modem::PayloadKind;
-use otfs::pipeline::{Event, ReceiveSettings, Summary};
+use otfs::pipeline::{Event, Summary};
 use otfs::transfer::Reassembler;
 
 use super::Endpoint;
-use crate::cli::flags::receiver::ReceiverArgs;
 use crate::cli::kind::KindFilter;
 use crate::cli::streams::Choice;
 use crate::cli::{Outcome, say, summary};
@@ -16,39 +13,26 @@ use crate::cli::{Outcome, say, summary};
 pub struct Delivery<'a> {
     /// Datagrams stand alone, so by default those of every stream are passed on.
     pub choice: Choice,
-    output: &'a dyn Endpoint,
+    outlet: Outlet<'a>,
     filter: KindFilter,
     reassembler: Reassembler,
-    delivered: u64,
-    refused: u64,
 }
 
-impl<'a> Delivery<'a> {
-    pub fn new(output: &'a dyn Endpoint, kind: PayloadKind) -> Self {
-        let (filter, reassembler) = (KindFilter::new(kind), Reassembler::default());
-        Self { choice: Choice::All, output, filter, reassembler, delivered: 0, refused: 0 }
-    }
+/// An endpoint, and what became of the datagrams that were written to it.
+pub struct Outlet<'a> {
+    output: &'a dyn Endpoint,
+    pub delivered: u64,
+    pub refused: u64,
+}
 
-    /// Receives until the source ends or the user stops it.
-    pub fn run(
-        &mut self,
-        arguments: &ReceiverArgs,
-        source: &mut dyn SampleSource,
-        settings: &ReceiveSettings,
-    ) -> Result<Summary> {
-        arguments.run(source, settings, |event| {
-            self.accept(event);
-            Ok(())
-        })
+impl<'a> Outlet<'a> {
+    pub fn new(output: &'a dyn Endpoint) -> Self {
+        Self { output, delivered: 0, refused: 0 }
     }
 
     /// A datagram that the system refuses is only counted, as the next may well pass.
-    pub fn accept(&mut self, event: Event<'_>) {
-        let Some((header, payload)) = self.filter.pick(event) else { return };
-        if self.choice.excludes(header.stream) {
-            return;
-        }
-        self.reassembler.accept(&header, payload, |datagram| match self.output.write(datagram) {
+    pub fn pass(&mut self, datagram: &[u8]) {
+        match self.output.write(datagram) {
             Ok(_) => self.delivered += 1,
             Err(error) => {
                 if self.refused == 0 {
@@ -57,14 +41,34 @@ impl<'a> Delivery<'a> {
                 }
                 self.refused += 1;
             }
-        });
+        }
+    }
+
+    pub fn report(&self) {
+        let (delivered, refused, name) = (self.delivered, self.refused, self.output.name());
+        say(format_args!("datagrams: {delivered} passed to {name}, {refused} refused by it"));
+    }
+}
+
+impl<'a> Delivery<'a> {
+    pub fn new(output: &'a dyn Endpoint, kind: PayloadKind) -> Self {
+        let (filter, reassembler) = (KindFilter::new(kind), Reassembler::default());
+        Self { choice: Choice::All, outlet: Outlet::new(output), filter, reassembler }
+    }
+
+    pub fn accept(&mut self, event: Event<'_>) {
+        let Some((header, payload)) = self.filter.pick(event) else { return };
+        if self.choice.excludes(header.stream) {
+            return;
+        }
+        self.reassembler.accept(&header, payload, |datagram| self.outlet.pass(datagram));
     }
 
     /// Prints the closing summary.
     pub fn report(&self, summary: &Summary) -> Outcome {
         let outcome = self.choice.judge(summary, summary::print(summary));
-        let (delivered, refused, name) = (self.delivered, self.refused, self.output.name());
-        say(format_args!("datagrams: {delivered} passed to {name}, {refused} refused by it"));
+        let Outlet { delivered, refused, .. } = self.outlet;
+        self.outlet.report();
         self.filter.report("left out");
         let unknown = self.reassembler.unknown_records();
         if unknown > 0 {

@@ -7,8 +7,8 @@ pub mod udp;
 use std::io;
 use std::time::Duration;
 
-pub use incoming::Delivery;
-pub use outgoing::{Queueing, queue_length, transmit};
+pub use incoming::{Delivery, Outlet};
+pub use outgoing::{Queueing, feed, queue_length, report_queue, transmit};
 
 /// How long [`Endpoint::read`] waits, and so how soon a quiet input notices that it should end.
 pub const READ_PATIENCE: Duration = Duration::from_millis(50);

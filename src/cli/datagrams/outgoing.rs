@@ -1,12 +1,12 @@
 //! From a socket or interface to the transmitter.
 
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use otfs::io::SampleSink;
 use otfs::modem::Transmitter;
-use otfs::transfer::{DatagramInlet, DatagramQueue, MAX_DATAGRAM_BYTES, QueueCounts};
+use otfs::transfer::{DatagramQueue, MAX_DATAGRAM_BYTES, QueueCounts};
 use otfs::{Error, Result};
 
 use super::Endpoint;
@@ -34,30 +34,35 @@ pub fn transmit(
     let (inlet, mut queue) = DatagramQueue::new(limit_bytes as usize, queueing.linger);
     let ended = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let reading = scope.spawn(|| feed(input, inlet, queueing.idle, &ended));
+        let push = move |datagram: &[u8]| _ = inlet.push(datagram);
+        let reading = scope.spawn(|| feed(input, queueing.idle, &ended, push));
         let sent = arguments.run(transmitter, &mut queue, sink);
         ended.store(true, Ordering::Relaxed);
         let read = reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        sent.and(read.map_err(|error| Error::io(format!("cannot read {}", input.name()), error)))
+        sent.and(read)
     })?;
-    let counts @ QueueCounts { sent, dropped, waiting, .. } = queue.counts();
+    report_queue(queue.counts());
+    Ok(queue.counts())
+}
+
+pub fn report_queue(QueueCounts { sent, dropped, waiting, .. }: QueueCounts) {
     say(format_args!(
         "datagrams: {sent} sent, {dropped} dropped by a full queue, {waiting} left in it"
     ));
-    Ok(counts)
 }
 
-fn feed(
+/// Gives each datagram of `input` to `take`, until `ended` is set or they pause for `idle`.
+pub fn feed(
     input: &dyn Endpoint,
-    inlet: DatagramInlet,
     idle: Option<Duration>,
     ended: &AtomicBool,
-) -> io::Result<()> {
+    take: impl Fn(&[u8]),
+) -> Result<()> {
     let (mut buffer, mut latest) = (vec![0; MAX_DATAGRAM_BYTES], None);
     while !ended.load(Ordering::Relaxed) {
         match input.read(&mut buffer) {
             Ok(length) => {
-                inlet.push(&buffer[..length]);
+                take(&buffer[..length]);
                 latest = Some(Instant::now());
             }
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -66,7 +71,7 @@ fn feed(
                     break;
                 }
             }
-            Err(error) => return Err(error),
+            Err(error) => return Err(Error::io(format!("cannot read {}", input.name()), error)),
         }
     }
     Ok(())

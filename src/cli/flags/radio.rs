@@ -40,7 +40,12 @@ pub struct RadioArgs {
 impl RadioArgs {
     /// The radio, and its tuning for the profile's signal.
     pub fn load(&self, profile: &Profile) -> Result<(Radio, Tuning)> {
-        let (Some(config), Some(frequency_hz)) = (&self.radio, self.freq) else {
+        self.load_at(profile, self.freq)
+    }
+
+    /// The same at a frequency that another flag gives.
+    pub fn load_at(&self, profile: &Profile, frequency_hz: Option<f64>) -> Result<(Radio, Tuning)> {
+        let (Some(config), Some(frequency_hz)) = (&self.radio, frequency_hz) else {
             return Err(Error::Setting("give --radio and --freq".into()));
         };
         let mut radio = Radio::load(config)?;

@@ -66,6 +66,9 @@ pub struct ReceiverArgs {
     /// Show no live status line on a terminal
     #[arg(long, conflicts_with = "dashboard")]
     no_status: bool,
+    /// Lines that a command wants on the dashboard.
+    #[arg(skip)]
+    pub caption: dashboard::Caption,
 }
 
 impl DetectorArgs {
@@ -202,7 +205,13 @@ impl ReceiverArgs {
         let paced = self.realtime && !source.info().live;
         let source: &mut dyn SampleSource = if paced { &mut Paced::new(source) } else { source };
         let mut summary = if self.dashboard {
-            dashboard::receive(source, settings, &|| Ok(self.hold && is_last()?), on_event)?
+            dashboard::receive(
+                source,
+                settings,
+                &self.caption,
+                &|| Ok(self.hold && is_last()?),
+                on_event,
+            )?
         } else {
             pipeline::receive(source, settings, &interrupt::stop_flag(), on_event)?
         };

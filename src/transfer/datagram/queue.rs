@@ -94,6 +94,11 @@ impl PayloadSource for DatagramQueue {
 }
 
 impl DatagramInlet {
+    /// Whether the queue would take another datagram.
+    pub fn has_room(&self) -> bool {
+        lock(&self.shared.state).backlog_bytes() < self.limit_bytes.max(1)
+    }
+
     /// Queues a datagram without waiting. Returns false if it was dropped.
     pub fn push(&self, datagram: &[u8]) -> bool {
         let (unsent_bytes, check) = (datagram.len(), crc32fast::hash(datagram));
