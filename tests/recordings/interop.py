@@ -13,7 +13,7 @@ import sigmf
 
 RATE = 3_840_000
 MESSAGE = random.Random(1).randbytes(3000)
-VIRTUAL = Path(__file__).resolve().parent.parent / "radio/virtual/with-virtual-radio"
+RIGS = Path(__file__).resolve().parent.parent / "radio"
 
 
 def otfs(arguments, message=b""):
@@ -74,9 +74,12 @@ class Interoperation(unittest.TestCase):
         self.assertEqual(len(validated("copy.sigmf-meta").get_annotations()), 9)
 
     def test_a_recording_with_a_gap_is_valid(self):
-        for radio in ["usrp-b200", "rtlsdr"]:
-            flags = "--freq 915M --rate 2M --duration 0.2 --device overflow=1 --out x.sigmf-meta"
-            command = [VIRTUAL, "otfs", "record", "--radio", radio, *flags.split()]
+        for rig, radio in [
+            (["env", "RIG_OVERFLOW=100000", RIGS / "uhd-rig/with-uhd"], "usrp-b200"),
+            ([RIGS / "virtual/with-virtual-radio"], "rtlsdr --device overflow=1"),
+        ]:
+            flags = f"--radio {radio} --freq 915M --rate 2M --duration 0.2 --out x.sigmf-meta"
+            command = [*rig, "otfs", "record", *flags.split()]
             done = subprocess.run(command, capture_output=True, check=False)
             self.assertEqual(done.returncode, 3, done.stderr)
             self.assertEqual(len(validated("x.sigmf-meta").get_captures()), 2)
