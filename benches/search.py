@@ -3,8 +3,8 @@
 
     search.py OTFS [TRIALS] [PROFILE...]        (needs numpy)
 
-Each trial draws a profile, a rate, an offset, a format and a start. The channel is still or in fast
-fading, at 3 dB above the SNR at which 90% of `qpsk-1/2` arrives there. The file's name says nothing.
+Each trial draws a scheme, a rate, an offset, a format and a start. The channel is still or in fast
+fading, at 3 dB above the SNR at which 90% of that scheme arrives there. The file's name says nothing.
 """
 
 import json
@@ -19,7 +19,9 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex128]
 HIGHEST_RATE_HZ = 61.44e6
-CHANNELS = {"--model awgn": 1.0 + 3, "--model tu6 --speed 300": 4.0 + 3}
+PROFILES = ["paper", "narrow", "wide", "widest", "dense", "dense-narrow", "dense-wide"]
+# The SNR in dB at which 90% arrives, without fading and with it.
+NEEDS_DB = {"qpsk-1/2": (1.0, 4.0), "qpsk-1/3": (-1.0, 2.0), "qpsk-0.13": (-5.0, -2.0)}
 
 
 def otfs(arguments: str, given: bytes = b"") -> subprocess.CompletedProcess[bytes]:
@@ -40,8 +42,13 @@ def save(samples: Samples, name: str, kind: str) -> None:
 
 def trial(profile: str) -> tuple[bool, bool, str]:
     """Whether a frame arrives with the true flags and with none, and what those flags are."""
-    channel, snr_db = list(CHANNELS.items())[RANDOM.integers(len(CHANNELS))]
-    otfs(f"tx --profile {profile} --out sent.sigmf-meta", RANDOM.bytes(1000)).check_returncode()
+    scheme = RANDOM.choice(["qpsk-1/2", "qpsk-0.13" if "dense" in profile else "qpsk-1/3"])
+    fading = int(RANDOM.integers(2))
+    # The echoes of tu6 are too long for the wide profiles.
+    model = ["awgn", "epa" if "wide" in profile else "tu6"][fading]
+    channel, snr_db = f"--model {model} --speed 300", NEEDS_DB[scheme][fading] + 3
+    tx = f"tx --profile {profile} --mcs {scheme} --out sent.sigmf-meta"
+    otfs(tx, RANDOM.bytes(1000)).check_returncode()
     seed = RANDOM.integers(1 << 30)
     faded = f"channel sent.sigmf-meta faded.cf32 --profile {profile} {channel} --seed {seed}"
     otfs(f"{faded} --snr 100").check_returncode()
@@ -67,7 +74,7 @@ def trial(profile: str) -> tuple[bool, bool, str]:
     save(air, "air.bin", kind)
     flags = f"--format {name} --rate {rate_hz:.0f} --offset {offset_hz:.0f} --profile {profile}"
     told, found = (otfs(f"rx air.bin --detector ep {it}").stdout for it in (flags, ""))
-    return bool(told), bool(found), f"{flags} ({channel})"
+    return bool(told), bool(found), f"{flags} ({scheme}, {model})"
 
 
 def cpu_seconds(arguments: str) -> float:
@@ -94,4 +101,4 @@ if __name__ == "__main__":
     PROGRAM, RANDOM = Path(sys.argv[1]).resolve(), np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as scratch:
         FOLDER = Path(scratch)
-        main(int(sys.argv[2]) if sys.argv[2:] else 100, sys.argv[3:] or ["paper", "narrow", "wide"])
+        main(int(sys.argv[2]) if sys.argv[2:] else 100, sys.argv[3:] or PROFILES)
