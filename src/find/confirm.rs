@@ -7,7 +7,7 @@ use super::history::History;
 use super::pilots::{MARGIN, Match, Pilots};
 use super::preamble::{ChirpBank, RATE_REACH};
 use super::signal::{Description, SAME_OFFSET, Signal, is_same_waveform};
-use super::survey::{Band, Sighting, wrap};
+use super::survey::{Band, Shape, Sighting, wrap};
 use crate::detect::{DetectorKind, DetectorSettings};
 use crate::io::Conversion;
 use crate::modem::{Frame, Receiver, Scheme, Transmitter};
@@ -17,6 +17,8 @@ use crate::waveform::Profile;
 const HIGHEST_RATE_HZ: f64 = 61.44e6;
 /// The frames after a preamble that get the chance to confirm it.
 const CONFIRMING_FRAMES: f64 = 2.1;
+/// The frames by which a look at a patchy band is put off.
+const PATCHY_WAIT: f64 = 8.0;
 /// A frame's length is measured to about this many samples at two per symbol, and a radio's
 /// crystal adds this error. A rate is rounded within their sum.
 const LENGTH_ERROR_SAMPLES: f64 = 0.6;
@@ -103,10 +105,14 @@ impl Examiner {
         start..start + frame + 300.0 / band.width
     }
 
-    /// The position up to which a look at `sighting` reads.
-    pub fn needs_until(&self, sighting: &Sighting) -> u64 {
-        let frames = CONFIRMING_FRAMES * self.longest_frame(sighting.band.width);
-        (self.search_span(sighting).end + frames) as u64
+    /// The position at which to look at `sighting`: once all that the look reads has come. A patchy
+    /// band waits longer, so that a narrower signal inside it has its turn first.
+    pub fn due(&self, sighting: &Sighting) -> u64 {
+        let frame = self.longest_frame(sighting.band.width);
+        let room = (self.widest_view() - (2.0 + CONFIRMING_FRAMES) * frame).max(0.0);
+        let wait =
+            if sighting.shape == Shape::Patchy { room.min(PATCHY_WAIT * frame) } else { 0.0 };
+        (self.search_span(sighting).end + CONFIRMING_FRAMES * frame + wait) as u64
     }
 
     /// The signal that was sighted, if it is ours, and its exact band.

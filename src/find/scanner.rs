@@ -8,7 +8,7 @@ use super::confirm::Examiner;
 use super::history::History;
 use super::schedule::Schedule;
 use super::signal::{Description, Signal};
-use super::survey::{Band, Sighting, Survey};
+use super::survey::{Band, Shape, Sighting, Survey};
 
 /// Samples are surveyed this many at a time, so that the history need not hold many more.
 const PIECE: usize = 1 << 14;
@@ -109,7 +109,7 @@ impl Scanner {
     fn advance(&mut self, position: u64) {
         for sighting in self.fresh.drain(..) {
             if self.examiner.longest_frame(sighting.band.width) > 0.0 {
-                let due = self.examiner.needs_until(&sighting);
+                let due = self.examiner.due(&sighting);
                 self.waiting.insert(self.waiting.partition_point(|it| it.0 > due), (due, sighting));
             }
         }
@@ -119,7 +119,8 @@ impl Scanner {
     }
 
     fn consider(&mut self, sighting: &Sighting) {
-        let Sighting { band, power, .. } = sighting;
+        let Sighting { band, power, shape, .. } = sighting;
+        let explains = |found: &Found| found.band.distance(band) < band.width / 2.0;
         let contains = |found: &&mut Found| {
             found.band.distance(band) < found.band.width / 2.0
                 && band.width < SAME_WIDTH * found.band.width
@@ -128,7 +129,10 @@ impl Scanner {
             if SAME_WIDTH * band.width > found.band.width {
                 found.add(*power);
             }
-        } else if self.found.len() < MOST_SIGNALS && self.schedule.admits(sighting) {
+        } else if self.found.len() < MOST_SIGNALS
+            && !(*shape == Shape::Patchy && self.found.iter().any(explains))
+            && self.schedule.admits(sighting)
+        {
             let looked = self.examiner.look(sighting, &mut self.history);
             let work = std::mem::take(&mut self.history.work);
             let is_new = |(_, exact): &(Signal, Band)| {

@@ -5,18 +5,20 @@
 //! surveyed samples slowly refill. Work is counted and not timed, so that what is found does not
 //! depend on the computer. Its unit is about a nanosecond.
 
-use super::survey::{Band, Sighting};
+use super::survey::{Band, Shape, Sighting};
 
 /// The work that may be spent on looks at the start, and can be saved up.
-pub(super) const ALLOWANCE: f64 = 6e8;
+pub(super) const ALLOWANCE: f64 = 1.2e9;
 const REFILL_PER_SAMPLE: f64 = 2.0;
 const REMEMBERED_BANDS: usize = 64;
 /// A band whose power has risen by this factor holds something new.
-const RISE: f32 = 1.6;
+const RISE: f32 = 1.35;
 /// An unchanged band is looked at again after this many times as many sightings as before.
 const BACKOFF: u64 = 4;
 /// A band that is sighted this many times running is no passing shape of another's fading.
 const STEADY: u64 = 4;
+/// The share of the allowance that patchy bands must leave for the others.
+const PATCHY_RESERVE: f64 = 0.4;
 
 struct Known {
     band: Band,
@@ -53,7 +55,7 @@ impl Schedule {
             let looks = self.known.iter().filter(|it| is_like(&it.band, &sighting.band, 2.0));
             looks.filter_map(|it| it.looked).all(|(_, power)| sighting.power > RISE * power)
         };
-        let known = &self.known[index];
+        let (known, is_filled) = (&self.known[index], sighting.shape == Shape::Filled);
         let reserve = match known.looked {
             Some((_, power)) if sighting.power > RISE * power => 0.0,
             None if known.running >= STEADY || is_strongest() => 0.0,
@@ -61,8 +63,12 @@ impl Schedule {
             Some((sightings, _)) if known.sightings >= BACKOFF * sightings + STEADY => 0.3,
             // A new burst may be from another transmitter.
             Some(_) if known.running == 1 => 0.6,
+            // The first look may have met a fade, and a short burst has no later chance.
+            Some((sightings, _)) if is_filled && known.sightings >= sightings + 2 => 0.6,
             Some(_) => return false,
         };
+        let reserve =
+            if sighting.shape == Shape::Patchy { PATCHY_RESERVE.max(reserve) } else { reserve };
         let known = &mut self.known[index];
         if left > reserve {
             let highest = known.looked.map_or(0.0, |(_, power)| power).max(sighting.power);

@@ -30,6 +30,8 @@ const WIDTH_STEPS: Range<i32> = -2..6;
 const FLANK: (f64, f64) = (0.56, 0.76);
 /// In nepers. A signal at 2 dB that fills half of the time has 0.5, and noise a deviation of 0.06.
 const LEAST_CONTRAST: f32 = 0.3;
+/// In a filled band, the weakest quarter has at least this share of the band's contrast.
+const FILLED_SHARE: f32 = 0.3;
 /// The floor under a spectrum, against its mean. It keeps a noiseless signal's skirts from counting.
 const DYNAMIC_RANGE: f32 = 1e-3;
 /// A signal may fill the whole spectrum and have no flanks, so this width is always reported.
@@ -65,6 +67,17 @@ pub(super) struct Sighting {
     pub samples: Range<u64>,
     /// Its power above its flanks.
     pub power: f32,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// Every quarter of the band stands out, as those of our signals usually do.
+    Filled,
+    /// It may only be the surroundings of a narrower signal, or else a deep fade has cut into it.
+    Patchy,
+    /// The whole spectrum, which is reported whatever is in it.
+    Whole,
 }
 
 pub(super) struct Survey {
@@ -196,15 +209,16 @@ impl Contrasts {
             return;
         }
         let samples = (end_block - blocks as u64) * BINS as u64..end_block * BINS as u64;
-        let mut sight = |band, power: f32| {
+        let mut sight = |band, power: f32, shape| {
             sightings.push(Sighting {
                 band,
                 samples: samples.clone(),
                 power: power / blocks as f32,
+                shape,
             })
         };
         if level == 0 {
-            sight(Band { centre: 0.0, width: REPORTED_FULL_WIDTH }, total);
+            sight(Band { centre: 0.0, width: REPORTED_FULL_WIDTH }, total, Shape::Whole);
         }
         let width = |row: usize| {
             const QUARTER_OCTAVES: [f64; 4] = [1.0, 1.189, 1.414, 1.682];
@@ -225,7 +239,8 @@ impl Contrasts {
                 {
                     let frequency = wrap((centre as f64 / count as f64) - 0.5 / BINS as f64);
                     let band = Band { centre: frequency, width: width(row) };
-                    sight(band, self.excess_power(centre, edges(row)));
+                    let shape = self.shape(centre, edges(row), self.rows[row * count + centre]);
+                    sight(band, self.excess_power(centre, edges(row)), shape);
                 }
             }
         }
@@ -268,6 +283,20 @@ impl Contrasts {
         near.all(|row| {
             (0..=2 * reach).all(|step| row[(centre + count + step - reach) % count] <= own)
         })
+    }
+
+    fn shape(&self, centre: usize, Edges { inner, .. }: Edges, contrast: f32) -> Shape {
+        let middle = self.groups.len() - 1 + centre;
+        let mean = |from: usize, to: usize| {
+            (self.log_sums[to] - self.log_sums[from]) / (to - from).max(1) as f32
+        };
+        let edges =
+            [middle - inner, middle - inner / 2, middle, middle + inner / 2, middle + inner];
+        let least = mean(edges[0], edges[4]) - (1.0 - FILLED_SHARE) * contrast;
+        match edges.array_windows().all(|&[from, to]| mean(from, to) > least) {
+            true => Shape::Filled,
+            false => Shape::Patchy,
+        }
     }
 
     fn excess_power(&self, centre: usize, Edges { flank_start, flank_end, .. }: Edges) -> f32 {
