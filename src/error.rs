@@ -1,26 +1,21 @@
 //! The library's one error type.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
 
 /// What went wrong. Each message names the cause and, where there is one, the remedy.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
     /// A setting that cannot work.
-    #[error("{0}")]
     Setting(String),
     /// A file or stream whose content cannot be used.
-    #[error("{0}")]
     Input(String),
     /// A radio or its driver failed.
-    #[error("{0}")]
     Radio(String),
     /// A thread panicked, which is a fault in the program and not in its input.
-    #[error("{0}")]
     Internal(String),
     /// The operating system refused a read or a write.
-    #[error("{action}: {source}{}", remedy(source))]
     Io {
         /// What was being tried, as in "cannot read x.cf32".
         action: String,
@@ -36,6 +31,25 @@ impl Error {
     /// Wraps a system error with the action that failed.
     pub fn io(action: impl Into<String>, source: std::io::Error) -> Self {
         Self::Io { action: action.into(), source }
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Setting(text) | Self::Input(text) | Self::Radio(text) | Self::Internal(text) => {
+                formatter.write_str(text)
+            }
+            Self::Io { action, source } => {
+                write!(formatter, "{action}: {source}{}", remedy(source))
+            }
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        if let Self::Io { source, .. } = self { Some(source) } else { None }
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod link;
 mod panel;
+mod picture;
 mod plots;
 mod readings;
 mod scene;
@@ -22,10 +23,10 @@ use crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use otfs::io::SampleSource;
 use otfs::pipeline::{self, Event, ReceiveSettings, Summary};
 use otfs::{Error, Result};
-use ratatui::backend::CrosstermBackend;
 
 use super::{interrupt, lock, terminal};
 use link::Link;
+use picture::Picture;
 use scene::Scene;
 use tap::{Taken, Tap};
 
@@ -163,17 +164,19 @@ fn draw(
     taken: &Mutex<Taken>,
     orders: &Receiver<Order>,
 ) -> io::Result<()> {
-    let output = BufWriter::with_capacity(1 << 16, Canvas);
-    let mut screen = ratatui::Terminal::new(CrosstermBackend::new(output))?;
+    let (mut output, mut shown) = (BufWriter::with_capacity(1 << 16, Canvas), None);
     loop {
         let (link, taken) = (lock(link).clone(), std::mem::take(&mut *lock(taken)));
         if !scene.frozen {
             scene.update(link, &taken);
         }
-        screen.draw(|frame| view::draw(&scene, frame.area(), frame.buffer_mut()))?;
+        let mut picture = Picture::blank(crossterm::terminal::size()?);
+        view::draw(&scene, &mut picture);
+        picture.show(shown, &mut output)?;
+        shown = Some(picture);
         match orders.recv_timeout(REDRAW) {
             Ok(Order::Freeze) => scene.frozen = !scene.frozen,
-            Ok(Order::Repaint) => screen.size().and_then(|size| screen.resize(size.into()))?,
+            Ok(Order::Repaint) => shown = None,
             Ok(Order::End) => scene.ended = true,
             Ok(Order::Close) => return Ok(()),
             Err(_) => {}

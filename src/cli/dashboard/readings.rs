@@ -1,9 +1,10 @@
 //! The dashboard's numbers.
 
+use crossterm::style::Stylize;
 use otfs::modem::{Frame, Interference};
-use ratatui::prelude::*;
 
 use super::panel::panel;
+use super::picture::{Area, Picture};
 use super::scene::Scene;
 use crate::cli::summary::NOTABLE_CLIPPING;
 
@@ -13,8 +14,8 @@ const HIGH_LOAD: f64 = 0.85;
 /// A name, a value if there is one yet, and whether that needs attention.
 type Row = (&'static str, Option<String>, bool);
 
-pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
-    let area = panel("Link", "", area, buffer).inner(Margin::new(1, 0));
+pub fn draw(scene: &Scene, area: Area, picture: &mut Picture) {
+    let area = panel("Link", "", area, picture).inset(1, 0);
     let (mut groups, mut lines) = (groups(scene), Vec::new());
     groups[1].retain(|(name, ..)| *name != "Antennas" || scene.source.antennas > 1);
     let roomy = usize::from(area.height) >= groups.iter().map(|group| group.len() + 1).sum();
@@ -26,12 +27,12 @@ pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
         lines.extend(group.drain(..).map(Some));
         lines.extend(roomy.then_some(None));
     }
-    for (place, line) in area.rows().zip(lines) {
+    for (row, line) in (0..area.height).zip(lines) {
         let Some((name, value, alarming)) = line else { continue };
-        name.dim().render(place, buffer);
-        let style = if alarming { Style::new().red().bold() } else { Style::new() };
-        let value = Span::styled(value.unwrap_or_else(|| "-".into()), style);
-        value.into_right_aligned_line().render(place, buffer);
+        let value = value.as_deref().unwrap_or("-");
+        let value = if alarming { value.dark_red().bold() } else { value.stylize() };
+        picture.write(area.row(row), name.dim());
+        picture.write_right(area.row(row), value);
     }
 }
 

@@ -1,61 +1,58 @@
 //! Where each part of the dashboard goes.
 
-use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::prelude::*;
-use ratatui::widgets::{Paragraph, Wrap};
+use crossterm::style::Stylize;
 
+use super::picture::{Area, Picture, columns};
 use super::scene::Scene;
 use super::{plots, readings};
 use crate::cli::{status, summary};
 
-/// Below this the plots would be all axes, so only the numbers show.
-const SMALLEST: Size = Size::new(70, 20);
+/// Below these columns and rows the plots would be all axes, so only the numbers show.
+const SMALLEST: (u16, u16) = (70, 20);
 /// From this height there is room for one trend above the other.
 const TALL: u16 = 38;
 /// Until then, no frame is no news.
 const PATIENCE_S: f64 = 1.0;
 
-pub fn draw(scene: &Scene, area: Rect, buffer: &mut Buffer) {
-    let advice = advice(scene);
-    let advice_rows =
-        advice.as_ref().map_or(0, |text| text.len().div_ceil(area.width.max(1).into()));
-    let rows = [
-        Length(1),
-        Length(scene.link.caption.len() as u16),
-        Fill(1),
-        Length(advice_rows.min(2) as u16),
-    ];
-    let [top, caption, body, bottom] = area.layout(&Layout::vertical(rows));
-    heading(scene, top, buffer);
-    Text::from_iter(scene.link.caption.iter().map(String::as_str))
-        .render(caption.inner(Margin::new(1, 0)), buffer);
-    let advice = Paragraph::new(advice.unwrap_or_default()).yellow();
-    advice.wrap(Wrap { trim: true }).render(bottom, buffer);
-    if area.width < SMALLEST.width || area.height < SMALLEST.height {
-        return readings::draw(scene, body, buffer);
+pub fn draw(scene: &Scene, picture: &mut Picture) {
+    let area = picture.area();
+    let advice = wrap(&advice(scene).unwrap_or_default(), area.width);
+    let (top, rest) = area.split_top(1);
+    let (caption, rest) = rest.split_top(scene.link.caption.len() as u16);
+    let (body, bottom) = rest.split_bottom(advice.len().min(2) as u16);
+    heading(scene, top, picture);
+    for (row, line) in (0..caption.height).zip(&scene.link.caption) {
+        picture.write(caption.row(row).inset(1, 0), line.as_str().stylize());
+    }
+    for (row, line) in (0..bottom.height).zip(&advice) {
+        picture.write(bottom.row(row), line.as_str().dark_yellow());
+    }
+    if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
+        return readings::draw(scene, body, picture);
     }
     let tall = area.height >= TALL;
     let upper_rows = (area.height / 2).max(13);
-    let [upper, lower] = body.layout(&Layout::vertical([Length(upper_rows), Fill(1)]));
+    let (upper, lower) = body.split_top(upper_rows);
     // A cell is twice as high as it is wide, and the constellation should be square.
     let square = (2 * upper_rows - 2).min(area.width / 3);
     let numbers = if tall { 28 } else { 25 };
-    let [left, middle, right] =
-        upper.layout(&Layout::horizontal([Length(square), Fill(1), Length(numbers)]));
-    plots::constellation(scene, left, buffer);
-    plots::delay_doppler(scene, middle, buffer);
-    readings::draw(scene, right, buffer);
+    let (left, rest) = upper.split_left(square);
+    let (middle, right) = rest.split_right(numbers);
+    plots::constellation(scene, left, picture);
+    plots::delay_doppler(scene, middle, picture);
+    readings::draw(scene, right, picture);
 
-    let [spectrum, trends] =
-        lower.layout(&Layout::horizontal([Fill(3), Fill(if tall { 3 } else { 5 })]));
-    let direction = if tall { Direction::Vertical } else { Direction::Horizontal };
-    let [snr, loss] = trends.layout(&Layout::new(direction, [Fill(1); 2]));
-    plots::spectrum(scene, spectrum, buffer);
-    plots::snr(scene, snr, buffer);
-    plots::loss(scene, loss, buffer);
+    let (spectrum, trends) = lower.split_left(lower.width / 8 * if tall { 4 } else { 3 });
+    let (snr, loss) = match tall {
+        true => trends.split_top(trends.height / 2),
+        false => trends.split_left(trends.width / 2),
+    };
+    plots::spectrum(scene, spectrum, picture);
+    plots::snr(scene, snr, picture);
+    plots::loss(scene, loss, picture);
 }
 
-fn heading(scene: &Scene, area: Rect, buffer: &mut Buffer) {
+fn heading(scene: &Scene, area: Area, picture: &mut Picture) {
     let time_s = scene.link.summary.signal_seconds;
     let facts = [
         Some(match status::length_s(&scene.source) {
@@ -68,15 +65,26 @@ fn heading(scene: &Scene, area: Rect, buffer: &mut Buffer) {
     ];
     let facts = facts.into_iter().flatten().collect::<Vec<_>>().join(" · ");
     let state = match () {
-        () if scene.frozen => " frozen ".yellow().reversed(),
-        () if scene.ended => " ended ".green().reversed(),
-        () => Span::default(),
+        () if scene.frozen => " frozen ".dark_yellow().reverse(),
+        () if scene.ended => " ended ".dark_green().reverse(),
+        () => "".stylize(),
     };
-    let keys =
-        Line::from_iter([state, " space".bold(), " freeze ".dim(), " q".bold(), " quit ".dim()]);
-    let [left, right] = area.layout(&Layout::horizontal([Fill(1), Length(keys.width() as u16)]));
-    Line::from_iter([" otfs ".bold().reversed(), " ".into(), facts.into()]).render(left, buffer);
-    keys.render(right, buffer);
+    let keys = [state, " space".bold(), " freeze ".dim(), " q".bold(), " quit ".dim()];
+    let left = keys.into_iter().rfold(area, |area, key| picture.write_right(area, key));
+    let rest = picture.write(left, " otfs ".bold().reverse());
+    picture.write(rest.split_left(1).1, facts.as_str().stylize());
+}
+
+/// Breaks `text` into lines between its words.
+fn wrap(text: &str, width: u16) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| columns(line) + columns(word) < width) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines
 }
 
 fn advice(scene: &Scene) -> Option<String> {
