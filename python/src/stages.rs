@@ -88,6 +88,9 @@ pub fn delay_doppler<'py>(
     Ok(Array2::from_shape_fn((delays_s.len(), dopplers_hz.len()), level).into_pyarray(py))
 }
 
+/// The message if there is one, and the extrinsic soft bits.
+type Decoded<'py> = (Option<Bound<'py, PyBytes>>, Bound<'py, PyArray1<f32>>);
+
 #[pyclass(module = "otfs._native")]
 pub struct Ldpc {
     code: Mutex<otfs::Ldpc>,
@@ -113,7 +116,7 @@ impl Ldpc {
         py: Python<'py>,
         llrs: PyReadonlyArray1<'py, f32>,
         iterations: usize,
-    ) -> PyResult<(Option<Bound<'py, PyBytes>>, Bound<'py, PyArray1<f32>>)> {
+    ) -> PyResult<Decoded<'py>> {
         let (code, llrs) = (exclusive(&mut self.code), llrs.as_slice()?);
         let message = py.detach(|| code.decode(llrs, iterations)).or_raise()?;
         Ok((message.map(|bytes| PyBytes::new(py, &bytes)), code.extrinsic().into_pyarray(py)))
