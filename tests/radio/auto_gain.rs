@@ -42,11 +42,16 @@ fn receive(bench: &Bench, rig: &Rig, flags: &str) -> (serde_json::Value, f64) {
 #[test]
 fn a_signal_that_moves_by_40_db_in_ten_seconds_loses_under_1_percent() {
     const FRAMES: u64 = 4444;
-    for (rig, from_db, to_db) in [(&HACKRF, 0.0, -40.0), (&USRP, -40.0, 0.0), (&LIME, 0.0, -40.0)] {
+    // At -40 dB, a HackRF starts with less signal than one step of its converter.
+    let (rising, falling) = ((-40.0, 0.0), (0.0, -40.0));
+    for (rig, (from_db, to_db)) in
+        [(&HACKRF, rising), (&HACKRF, falling), (&USRP, rising), (&LIME, falling)]
+    {
         let bench = Bench::on(rig);
         bench.write_message(360 * FRAMES as usize);
         write_air(&bench, rig, "", |time_s| from_db + (to_db - from_db) * time_s / 10.0);
         let (summary, gain_db) = receive(&bench, rig, "--gain auto");
+        println!("{rig:?} from {from_db} dB: {} of {FRAMES} frames", summary["frames_good"]);
         assert!(summary["frames_good"].as_u64().unwrap() > FRAMES * 99 / 100, "{summary}");
         assert!(summary["clipped_share"].as_f64().unwrap() < 1e-4, "{summary}");
         // Frames are sent at -12 dBFS.

@@ -30,6 +30,10 @@ const NOISE_TARGET_DB: f64 = -40.0;
 const NOISE_SLACK_DB: f64 = 4.0;
 /// The level of noise says little of a signal that is lost in it, so the gain rises in such steps.
 const SEARCH_STEP_DB: f64 = 15.0;
+/// Below this, 8 bits hold next to nothing. No frame is then worth waiting for, so the gain rises
+/// after so short a look.
+const STARVED_8_BITS_DB: f64 = -48.0;
+const STARVED_PERIOD_S: f64 = 0.02;
 /// Stands for the power of a constant input.
 const FLOOR_DB: f64 = -140.0;
 
@@ -88,6 +92,7 @@ pub(super) struct Agc {
     gain_db: f64,
     range_db: Interval,
     noise_target_db: f64,
+    starved_db: f64,
     slice_s: f64,
     queue_s: f64,
     block_s: f64,
@@ -116,6 +121,7 @@ impl Agc {
             gain_db,
             range_db,
             noise_target_db: if eight_bits { NOISE_TARGET_8_BITS_DB } else { NOISE_TARGET_DB },
+            starved_db: if eight_bits { STARVED_8_BITS_DB } else { f64::NEG_INFINITY },
             slice_s: SLICE as f64 / rate_hz,
             queue_s: plan.side.buffer_samples() as f64 / rate_hz,
             block_s: mtu as f64 / rate_hz,
@@ -145,7 +151,7 @@ impl Agc {
         let State::Due { waited_s } = self.state else { return None };
         let clipping = self.loudest_db() > CLIPPING_DB;
         let patience_s = if clipping { URGENT_PATIENCE_S } else { PATIENCE_S };
-        if waited_s >= patience_s { self.change() } else { None }
+        if waited_s >= patience_s || self.is_starved() { self.change() } else { None }
     }
 
     /// Whether [`Agc::queue_is_empty`] should be called when it is so.
@@ -206,7 +212,8 @@ impl Agc {
             self.periods[0] = Some(Loudest { power_db: self.newest_db, content });
         }
         self.period_left_s -= self.slice_s;
-        if self.period_left_s <= 0.0 {
+        let has_looked = PERIOD_S - self.period_left_s >= STARVED_PERIOD_S;
+        if self.period_left_s <= 0.0 || (has_looked && self.is_starved()) {
             if self.periods[PERIODS].is_some() && self.state == State::Measuring {
                 self.last_change_db = 0.0;
             }
@@ -217,6 +224,11 @@ impl Agc {
 
     fn loudest_db(&self) -> f64 {
         self.periods.iter().flatten().map(|it| it.power_db).fold(FLOOR_DB, f64::max)
+    }
+
+    /// Not after a change downwards: whatever was too loud may come back.
+    fn is_starved(&self) -> bool {
+        self.loudest_db() < self.starved_db && self.last_change_db >= 0.0
     }
 
     fn window_db(&self) -> Interval {
