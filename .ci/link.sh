@@ -6,8 +6,8 @@
 #   turns   one frequency, through two HackRF rigs; 50%, and an idle ping within half a second
 #   kiss    Dire Wolf's kissutil at each end, with no privileges
 #   fading  --reliable on pipes through `otfs channel`; it only measures, and runs only if named
-# PROFILE, DETECTOR, MCS, CHANNEL (flags of `otfs channel`), CONGESTION (TCP's algorithm) and
-# TCP_SECONDS change the conditions.
+# PROFILE, DETECTOR, MCS, RADIO (of `turns`), CHANNEL (flags of `otfs channel`), CONGESTION (TCP's
+# algorithm) and TCP_SECONDS change the conditions.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -22,7 +22,7 @@ python3 -c 'import numpy' 2>/dev/null || python3 -m pip install --quiet numpy
 if [ $# -eq 0 ]; then cargo build --quiet --locked --features soapy; fi
 otfs=$(realpath "${1:-${CARGO_TARGET_DIR:-target}/debug/otfs}")
 if [ -n "$sudo" ]; then
-    exec sudo --preserve-env=PROFILE,DETECTOR,MCS,CHANNEL,CONGESTION,TCP_SECONDS,CARGO_TARGET_DIR \
+    exec sudo --preserve-env=PROFILE,DETECTOR,MCS,RADIO,CHANNEL,CONGESTION,TCP_SECONDS,CARGO_TARGET_DIR \
         env PATH="$PATH" .ci/link.sh "$otfs" "${@:2}"
 fi
 if [ $# -ne 2 ]; then
@@ -188,10 +188,13 @@ fading() {
 }
 
 turns() {
+    local -A rigs=([hackrf]=hackrf [usrp-b200]=uhd [limesdr-mini]=lime)
+    local radio=${RADIO:-hackrf}
     for way in a:b:1 b:a:2; do
         IFS=: read -r end other host <<< "$way"
-        start_end "$end" env HACKRF_RIG_TX="$work/$end.tx" HACKRF_RIG_RX="$work/$other.tx" \
-            tests/radio/hackrf-rig/with-hackrf "${link[@]}" --radio hackrf --freq 2.45G --address "10.73.0.$host/24"
+        start_end "$end" env {HACKRF_,}RIG_TX="$work/$end.tx" {HACKRF_,}RIG_RX="$work/$other.tx" \
+            "tests/radio/${rigs[$radio]}-rig/with-${rigs[$radio]}" "${link[@]}" --radio "$radio" \
+            --freq 2.45G --address "10.73.0.$host/24"
         # The rig has made a namespace of its own.
         ip netns attach "${!end}" "${ends[-1]}"
         made+=("${!end}")
