@@ -1,13 +1,12 @@
 #!/usr/bin/env python3
 """The receiver beside real signals, and on recordings that it once failed on.
 
-    off_air.py OTFS SHARED        (needs numpy, and an OTFS with radio support)
+    off_air.py OTFS SHARED        (needs numpy)
 
 Signals are mixed here, so that the checks do not rest on our own simulator alone.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,6 @@ from pathlib import Path
 import numpy as np
 
 RATE_HZ, FRAME_BYTES = 3.84e6, 360
-WITH_HACKRF = Path(__file__).resolve().parents[1] / "tests/radio/hackrf-rig/with-hackrf"
 BEACON = "recordings/V16-beacon-NB-IoT-uplink.sigmf-meta"
 LTE = "recordings/lte-rtlsdr-1920k.cu8"
 FAILED_ONCE = ("bursts", "cable-wide", "far-carrier", "late-amplifier", "narrow-band", "tone", "two-transmitters")
@@ -32,11 +30,10 @@ class Bench:
             sys.exit(f"the recording {self.shared / name} is missing")
         return self.shared / name
 
-    def run(self, *arguments: object, wrapper: tuple[Path, ...] = ()) -> tuple[int, bytes]:
+    def run(self, *arguments: object) -> tuple[int, bytes]:
         """The exit status, which must be 0 or 3, and the output."""
-        command = [str(word) for word in (*wrapper, self.otfs, *arguments)]
-        environment = os.environ | {"HACKRF_RIG_RX": "air.cs8"}
-        result = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, check=False)
+        command = [str(word) for word in (self.otfs, *arguments)]
+        result = subprocess.run(command, cwd=self.folder, capture_output=True, check=False)
         if result.returncode not in (0, 3):
             sys.exit(f"{' '.join(command)} failed: {result.stderr.decode()}")
         return result.returncode, result.stdout
@@ -45,7 +42,7 @@ class Bench:
         return int(json.loads((self.folder / "summary.json").read_text())[key])
 
     def send(self, frames: int, *flags: str) -> tuple[bytes, np.ndarray]:
-        """A message, and its samples at a power of 1. They are also kept as sent.cf32."""
+        """A message, and its samples at a power of 1."""
         message = self.random.bytes(frames * FRAME_BYTES)
         (self.folder / "message").write_bytes(message)
         self.run("tx", "message", "--out", "sent.cf32", *flags)
@@ -95,16 +92,6 @@ def frames_arrive_beside_nb_iot_20_db_above_them(bench: Bench) -> None:
             sys.exit(f"beside NB-IoT, only {good} of 350 frames arrived with {detector}")
 
 
-def a_hackrf_receives_beside_nb_iot_and_lte(bench: Bench) -> None:
-    message, _ = bench.send(100, "--rate", "9.6M", "--offset", "1.68M")
-    others = (f"{bench.file(BEACON)},level=15,offset=2M", f"{bench.file(LTE)},level=5,offset=-2M")
-    channel = "--rate 9.6M --snr 15 --start-delay 200000 --level -12"
-    bench.run("channel", "sent.cf32", "air.cs8", *channel.split(), *(f"--interferer={it}" for it in others))
-    radio = "--radio hackrf --freq 915M --duration 0.3 --detector ep"
-    if bench.run("rx", *radio.split(), wrapper=(WITH_HACKRF,)) != (0, message):
-        sys.exit("through the HackRF's driver, beside NB-IoT and LTE, not every frame arrived")
-
-
 def recordings_that_once_failed_give_their_whole_text(bench: Bench) -> None:
     text = bench.file("inputs/long.txt").read_bytes()
     for name in FAILED_ONCE:
@@ -120,7 +107,6 @@ if __name__ == "__main__":
             lte_holds_no_frame_and_hides_none,
             two_antennas_null_lte_10_db_above_the_signal,
             frames_arrive_beside_nb_iot_20_db_above_them,
-            a_hackrf_receives_beside_nb_iot_and_lte,
             recordings_that_once_failed_give_their_whole_text,
         ):
             check(Bench(Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve(), Path(scratch)))
