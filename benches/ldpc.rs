@@ -40,7 +40,7 @@ fn main() {
         let code = Code::new(graph, message_bits, coded_bits);
         // Noise is no codeword, so the decoder never stops early.
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        let noise: Vec<i16> = (0..code.length()).map(|_| rng.random_range(-20..20)).collect();
+        let noise: Vec<i8> = (0..code.length()).map(|_| rng.random_range(-20..20)).collect();
         let (mut decoder, mut beliefs) = (Decoder::new(&code), noise.clone());
         group.throughput(Throughput::Elements(message_bits as u64));
         group.bench_function(name, |bencher| {

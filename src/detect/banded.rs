@@ -6,7 +6,7 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use super::Taps;
-use crate::dsp::lanes::{Lanes, Reals, Vector, dot};
+use crate::dsp::lanes::{LANES, Lanes, Part, Reals, Vector, dot, dot_pair, parts};
 use crate::dsp::simd::vectorized;
 
 /// Five positions along the rows, and the weights that turn values there into a quartic.
@@ -77,23 +77,29 @@ fn fill_gram<S: Simd>(
     let middle = (rows.start + rows.end - 1) as f32 / 2.0;
     let offsets = NODES.map(|node| node * rows.len() as f32 / 2.0 * taps.position_step());
     for (distance, diagonal) in diagonals.iter_mut().rev().enumerate() {
-        let mut sums = [Vector::zero(simd); 5];
-        for branch in 0..taps.branches() {
-            let line = taps.line(strip, branch);
-            for tap in taps.span.start..taps.span.end - distance {
-                let centre = taps.position(middle + tap as f32);
-                for (sum, offset) in sums.iter_mut().zip(offsets) {
-                    let near = line[tap].at(simd, centre + offset).conj();
-                    *sum = sum.add_product(near, line[tap + distance].at(simd, centre + offset));
+        for lane in parts::<S>(LANES) {
+            let mut sums = [Part::zero(simd); 5];
+            for branch in 0..taps.branches() {
+                let line = &taps.line(strip, branch)[taps.span.clone()];
+                let mut centre = taps.position(middle + taps.span.start as f32);
+                for (near, far) in line.iter().zip(&line[distance..]) {
+                    for (sum, offset) in sums.iter_mut().zip(offsets) {
+                        let position = S::f32s::splat(simd, centre) + offset;
+                        *sum = sum.add_product(
+                            near.part_at(simd, lane, position).conj(),
+                            far.part_at(simd, lane, position),
+                        );
+                    }
+                    centre += taps.position_step();
                 }
             }
-        }
-        for (term, weights) in diagonal.0.iter_mut().zip(FROM_NODES) {
-            let mut value = Vector::zero(simd);
-            for (sum, weight) in sums.into_iter().zip(weights) {
-                value = value.add_scaled(sum, f32x16::splat(simd, weight));
+            for (term, weights) in diagonal.0.iter_mut().zip(FROM_NODES) {
+                let mut value = Part::zero(simd);
+                for (sum, weight) in sums.into_iter().zip(weights) {
+                    value = value.add_scaled(sum, S::f32s::splat(simd, weight));
+                }
+                term.store_part(lane, value);
             }
-            term.store(value);
         }
     }
 }
@@ -104,7 +110,8 @@ pub(super) struct Factors {
     width: usize,
     lower: Vec<Lanes>,
     inverse_pivots: Vec<Reals>,
-    row: Vec<Lanes>,
+    /// Two rows of `L D` in the making, by their column.
+    scaled: [Vec<Lanes>; 2],
     /// `L⁻¹ p`, for the trace.
     probed: Vec<Lanes>,
 }
@@ -113,9 +120,9 @@ impl Factors {
     pub fn new(most_rows: usize, most_taps: usize) -> Self {
         Self {
             width: 0,
-            lower: vec![Lanes::default(); most_rows * most_taps],
+            lower: vec![Lanes::default(); (most_rows + 1) * most_taps],
             inverse_pivots: vec![Reals::default(); most_rows],
-            row: vec![Lanes::default(); most_taps],
+            scaled: [(); 2].map(|()| vec![Lanes::default(); most_taps + 1]),
             probed: vec![Lanes::default(); most_rows],
         }
     }
@@ -149,6 +156,7 @@ impl Factors {
     }
 }
 
+/// Works on two rows at a time, so that the rows above them are fetched half as often.
 #[simd]
 fn factorise<S: Simd>(
     simd: S,
@@ -158,44 +166,84 @@ fn factorise<S: Simd>(
     (probe, rows): (&[Lanes], Range<usize>),
     values: &mut [Lanes],
 ) -> Reals {
-    let Factors { width, lower, inverse_pivots, row: scaled, probed } = factors;
+    let Factors { width, lower, inverse_pivots, scaled: [upper, next], probed } = factors;
     let (width, mut trace) = (*width, f32x16::splat(simd, 0.0));
-    for (row, &unknown) in gram.unknown.iter().enumerate() {
-        let position = f32x16::splat(simd, (2 * row + 1) as f32 / gram.unknown.len() as f32 - 1.0);
-        let (above, current) = lower.split_at_mut(row * width);
-        let first = width.saturating_sub(row);
-        let mut pivot = gram.diagonals[width].at(simd, position).re + loading;
-        for entry in first..width {
-            let column = row + entry - width;
-            let earlier = &above[(column + 1) * width - (entry - first)..(column + 1) * width];
-            let value = gram.diagonals[entry].at(simd, position)
-                - dot::<S, true>(simd, &scaled[first..entry], earlier);
-            let factor = value.scale(inverse_pivots[column].load(simd));
-            scaled[entry].store(value);
-            current[entry].store(factor);
-            pivot -= value.re.mul_add(factor.re, value.im * factor.im);
+    for (pair, unknown) in gram.unknown.chunks(2).enumerate() {
+        let (top, first) = (2 * pair, width.saturating_sub(2 * pair));
+        let position = |row: usize| (2 * row + 1) as f32 / gram.unknown.len() as f32 - 1.0;
+        let positions =
+            [f32x16::splat(simd, position(top)), f32x16::splat(simd, position(top + 1))];
+        // Entry `e` of both lies in column `top + e - width`, so the lower row has none at 0.
+        next[0] = Lanes::default();
+        for (diagonal, (upper, next)) in
+            gram.diagonals.iter().zip(upper.iter_mut().zip(&mut next[1..]))
+        {
+            upper.store(diagonal.at(simd, positions[0]));
+            next.store(diagonal.at(simd, positions[1]));
         }
-        // No true pivot is below the loading; rounding could make one so. A known symbol has an
-        // infinite one.
-        let inverse_pivot = f32x16::splat(simd, f32::from(unknown)) / pivot.max(loading);
-        inverse_pivots[row].store(inverse_pivot);
-        let entries = &current[first..width];
-        let residue = substitute(simd, probe[row], entries, &probed[..row]);
-        probed[row].store(residue);
-        if rows.contains(&row) {
-            trace = residue.norm_sqr().mul_add(inverse_pivot, trace);
+        let mut pivots =
+            [upper[width].re.load(simd) + loading, next[width + 1].re.load(simd) + loading];
+        for entry in first..=width {
+            let column = top + entry - width;
+            if entry == width {
+                inverse_pivots[top].store(invert(pivots[0], loading, unknown[0]));
+            }
+            let earlier = &lower[(column + 1) * width - (entry - first)..(column + 1) * width];
+            let sums =
+                dot_pair::<S, true>(simd, [&upper[first..entry], &next[first..entry]], earlier);
+            let inverse_pivot = inverse_pivots[column].load(simd);
+            if entry < width {
+                let factor = &mut lower[top * width + entry];
+                pivots[0] -= settle(&mut upper[entry], sums[0], inverse_pivot, factor);
+            }
+            if entry > 0 {
+                let factor = &mut lower[(top + 1) * width + entry - 1];
+                pivots[1] -= settle(&mut next[entry], sums[1], inverse_pivot, factor);
+            }
         }
-        if let Some((value, solved)) = values.get_mut(..=row).and_then(<[Lanes]>::split_last_mut) {
-            value.store(substitute(simd, *value, entries, solved));
+        if let Some(&unknown) = unknown.get(1) {
+            inverse_pivots[top + 1].store(invert(pivots[1], loading, unknown));
+        }
+        for row in top..top + unknown.len() {
+            let count = width.min(row);
+            let entries = &lower[(row + 1) * width - count..(row + 1) * width];
+            let solved = if values.is_empty() { &probed[..] } else { &values[..] };
+            let sums = dot_pair::<S, false>(
+                simd,
+                [&probed[row - count..], &solved[row - count..]],
+                entries,
+            );
+            let residue = probe[row].load(simd) - sums[0];
+            probed[row].store(residue);
+            if rows.contains(&row) {
+                trace = residue.norm_sqr().mul_add(inverse_pivots[row].load(simd), trace);
+            }
+            if let Some(value) = values.get_mut(row) {
+                value.store(value.load(simd) - sums[1]);
+            }
         }
     }
     Reals(trace.to_array())
 }
 
-/// One row of `L⁻¹ b`, from its entry of `b`, its `entries` of `L`, and the rows before it.
+/// Completes one entry of `L D` and of `L`. Returns what it takes from its row's pivot.
 #[inline(always)]
-fn substitute<S: Simd>(simd: S, value: Lanes, entries: &[Lanes], solved: &[Lanes]) -> Vector<S> {
-    value.load(simd) - dot::<S, false>(simd, entries, &solved[solved.len() - entries.len()..])
+fn settle<S: Simd>(
+    scaled: &mut Lanes,
+    sum: Vector<S>,
+    inverse_pivot: f32x16<S>,
+    factor: &mut Lanes,
+) -> f32x16<S> {
+    let value = scaled.load(inverse_pivot.simd) - sum;
+    scaled.store(value);
+    factor.store(value.scale(inverse_pivot));
+    value.norm_sqr() * inverse_pivot
+}
+
+/// No true pivot is below the loading; rounding could make one so. A known symbol has an infinite one.
+#[inline(always)]
+fn invert<S: Simd>(pivot: f32x16<S>, loading: f32, unknown: bool) -> f32x16<S> {
+    f32x16::splat(pivot.simd, f32::from(unknown)) / pivot.max(loading)
 }
 
 #[simd]
@@ -204,7 +252,7 @@ fn forward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
     for row in 1..values.len() {
         let count = width.min(row);
         let entries = &factors.lower[(row + 1) * width - count..(row + 1) * width];
-        let value = substitute(simd, values[row], entries, &values[..row]);
+        let value = values[row].load(simd) - dot::<S, false>(simd, entries, &values[row - count..]);
         values[row].store(value);
     }
 }
@@ -212,14 +260,16 @@ fn forward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
 #[simd]
 fn backward<S: Simd>(simd: S, factors: &Factors, values: &mut [Lanes]) {
     let width = factors.width;
-    for row in (0..values.len()).rev() {
-        let mut value = values[row].load(simd).scale(factors.inverse_pivots[row].load(simd));
-        // The nearest row comes last, as it was solved last.
-        for below in (row + 1..values.len().min(row + width + 1)).rev() {
-            let entry = factors.lower[(below + 1) * width - (below - row)].load(simd);
-            value = value - entry.conj() * values[below].load(simd);
+    for (value, inverse_pivot) in values.iter_mut().zip(&factors.inverse_pivots) {
+        value.store(value.load(simd).scale(inverse_pivot.load(simd)));
+    }
+    // Each solved row is taken out of those above it, which reads `L` in the order of its storage.
+    for row in (1..values.len()).rev() {
+        let (count, solved) = (width.min(row), Vector::zero(simd) - values[row].load(simd));
+        let entries = &factors.lower[(row + 1) * width - count..(row + 1) * width];
+        for (value, entry) in values[row - count..row].iter_mut().zip(entries).rev() {
+            value.store(value.load(simd).add_product(entry.load(simd).conj(), solved));
         }
-        values[row].store(value);
     }
 }
 
@@ -257,9 +307,14 @@ mod tests {
                 (right.strip(0)[..rows].to_vec(), right.strip(0)[..rows].to_vec());
             let form = factors.set(&gram, loading, (right.strip(0), 0..rows), &mut solution);
             factors.solve(&mut again);
-            assert!(again == solution);
             for slot in 0..16 {
                 let found: Vec<Complex32> = solution.iter().map(|it| it.get(slot)).collect();
+                assert!(
+                    again
+                        .iter()
+                        .zip(&found)
+                        .all(|(again, it)| (again.get(slot) - it).norm() < 2e-3)
+                );
                 let mut expected_form = 0.0;
                 for (row, product) in multiply(slot, &found).into_iter().enumerate() {
                     assert!((product - right.get(row, slot)).norm() < 2e-3);

@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
 use super::{Parabola, Taps};
-use crate::dsp::lanes::{Lanes, Vector};
+use crate::dsp::lanes::{LANES, Lanes, Part, parts};
 use crate::dsp::simd::vectorized;
 use crate::waveform::Grid;
 
@@ -115,25 +115,38 @@ fn subtract_strip<S: Simd>(
     first_row: usize,
     output: &mut [Lanes],
 ) {
-    let overlaps =
-        |first: isize| first + BLOCK as isize > rows.start as isize && first < rows.end as isize;
     for (block, output) in output.chunks_mut(BLOCK).enumerate() {
         let first = first_row + block * BLOCK;
         let positions: [f32; BLOCK] =
             std::array::from_fn(|row| taps.position((first + row) as f32));
-        let mut sums = [Vector::zero(simd); BLOCK];
-        for tap in taps.span.clone() {
-            let source = first as isize - tap as isize;
-            if overlaps(source) || overlaps(source + taps.rows() as isize) || tap > taps.rows() {
-                let input = &input[first + taps.window() - tap..][..BLOCK];
+        // The taps that reach these rows from the signal's rows in this slot, and in the one before.
+        let reaching = |row: usize| {
+            let nearest = (row + 1).saturating_sub(rows.end).max(taps.span.start);
+            nearest..(row + BLOCK).saturating_sub(rows.start).min(taps.span.end)
+        };
+        let (own, earlier) = (reaching(first), reaching(first + taps.rows()));
+        let used = match (own.is_empty(), earlier.is_empty()) {
+            _ if taps.span.end > taps.rows() => taps.span.clone(),
+            (true, true) => continue,
+            (false, true) => own,
+            (true, false) => earlier,
+            (false, false) => own.start..earlier.end,
+        };
+        let inputs = input[first + taps.window() + 1 - used.end..][..used.len() + BLOCK - 1]
+            .array_windows::<BLOCK>();
+        for lane in parts::<S>(LANES) {
+            let mut sums = [Part::zero(simd); BLOCK];
+            for (tap, input) in line[used.clone()].iter().rev().zip(inputs.clone()) {
                 for row in 0..BLOCK {
-                    sums[row] = sums[row]
-                        .add_product(line[tap].at(simd, positions[row]), input[row].load(simd));
+                    let gain = tap.part_at(simd, lane, S::f32s::splat(simd, positions[row]));
+                    sums[row] = sums[row].add_product(gain, input[row].part(simd, lane));
                 }
             }
-        }
-        for (cells, sum) in output.iter_mut().zip(sums) {
-            cells.store(cells.load(simd) - sum);
+            for (row, sum) in sums.into_iter().enumerate() {
+                if let Some(cells) = output.get_mut(row) {
+                    cells.store_part(lane, cells.part(simd, lane) - sum);
+                }
+            }
         }
     }
 }
@@ -147,21 +160,27 @@ fn match_strip<S: Simd>(
     first_row: f32,
     output: &mut [Lanes],
 ) {
-    let step = taps.position_step();
+    let (step, line) = (taps.position_step(), &line[taps.span.clone()]);
     for (block, output) in output.chunks_mut(BLOCK).enumerate() {
-        let first = block * BLOCK;
-        let mut position = taps.position(first_row + (first + taps.span.start) as f32);
-        let mut sums = [Vector::zero(simd); BLOCK];
-        for tap in taps.span.clone() {
-            let input = &input[first + tap..][..BLOCK];
-            for row in 0..BLOCK {
-                let gain = line[tap].at(simd, position + row as f32 * step);
-                sums[row] = sums[row].add_product(gain.conj(), input[row].load(simd));
+        let first = block * BLOCK + taps.span.start;
+        let inputs = input[first..][..line.len() + BLOCK - 1].array_windows::<BLOCK>();
+        for lane in parts::<S>(LANES) {
+            let mut start = S::f32s::splat(simd, taps.position(first_row + first as f32));
+            let mut sums = [Part::zero(simd); BLOCK];
+            for (tap, input) in line.iter().zip(inputs.clone()) {
+                let mut position = start;
+                for row in 0..BLOCK {
+                    let gain = tap.part_at(simd, lane, position);
+                    sums[row] = sums[row].add_product(gain.conj(), input[row].part(simd, lane));
+                    position += step;
+                }
+                start += step;
             }
-            position += step;
-        }
-        for (cells, sum) in output.iter_mut().zip(sums) {
-            cells.store(cells.load(simd) + sum);
+            for (row, sum) in sums.into_iter().enumerate() {
+                if let Some(cells) = output.get_mut(row) {
+                    cells.store_part(lane, cells.part(simd, lane) + sum);
+                }
+            }
         }
     }
 }

@@ -98,17 +98,46 @@ impl<S: Simd, const BITS: usize> Axis<S, BITS> {
             * square.mul_add(18.0, 216.0).approximate_recip()
     }
 
-    /// What the evidence and the other bits' priors say of `bit`, by the max-log rule.
+    /// What the evidence and the other bits' priors say of each bit, by the max-log rule.
     #[inline(always)]
-    fn extrinsic(self, bit: usize) -> f32x16<S> {
-        if BITS == 1 {
-            return self.slope * (2.0 * amplitude::<BITS>(0));
+    fn extrinsics(self) -> [f32x16<S>; BITS] {
+        let scores = self.scores();
+        let mut best = [[f32x16::splat(self.slope.simd, f32::MIN); 2]; BITS];
+        for (label, &score) in scores.iter().enumerate().take(1 << BITS) {
+            for (bit, best) in best.iter_mut().enumerate() {
+                best[label >> bit & 1] = best[label >> bit & 1].max(score);
+            }
         }
-        let mut best = [f32x16::splat(self.slope.simd, f32::MIN); 2];
-        for (label, &score) in self.scores().iter().enumerate().take(1 << BITS) {
-            best[label >> bit & 1] = best[label >> bit & 1].max(score);
+        let mut llrs = self.priors;
+        for (llr, best) in llrs.iter_mut().zip(best) {
+            *llr = best[0] - best[1] - *llr;
         }
-        best[0] - best[1] - self.priors[bit]
+        llrs
+    }
+
+    /// The same without priors. Only the amplitudes on the evidence's side can then be the best.
+    #[inline(always)]
+    fn plain_llrs(self) -> [f32x16<S>; BITS] {
+        let mut llrs = [self.slope * (2.0 * amplitude::<BITS>(0)); BITS];
+        if BITS > 1 {
+            let (size, mut scores) = (self.slope.abs(), [self.slope; 4]);
+            for (magnitude, score) in scores.iter_mut().enumerate() {
+                let amplitude = amplitude::<BITS>(2 * magnitude);
+                *score = self.precision.mul_add(-amplitude, size) * amplitude;
+            }
+            let (low, high) = (scores[0].max(scores[2]), scores[1].max(scores[3]));
+            let least = amplitude::<BITS>(if BITS == 3 { 4 } else { 0 });
+            llrs[0] = self
+                .precision
+                .mul_add(least, size)
+                .mul_add(least, low.max(high))
+                .copysign(self.slope);
+            llrs[1 % BITS] = low - high;
+            if BITS == 3 {
+                llrs[2 % BITS] = scores[0].max(scores[1]) - scores[2].max(scores[3]);
+            }
+        }
+        llrs
     }
 }
 
@@ -287,9 +316,13 @@ fn soft_bits<S: Simd, const BITS: usize>(
             let slope = grid.lanes()[cells].load(simd).scale(weight);
             let precision = evidence.precision[cells].load(simd) * weight;
             let Belief { re, im } = Belief::<S, BITS>::new(slope, precision, symbols.prior, cells);
+            let (re, im) = if BITS == 1 || symbols.prior.is_none() {
+                (re.plain_llrs(), im.plain_llrs())
+            } else {
+                (re.extrinsics(), im.extrinsics())
+            };
             for level in 0..BITS {
-                out.pair_mut(level, cells)
-                    .store(Vector { re: re.extrinsic(level), im: im.extrinsic(level) });
+                out.pair_mut(level, cells).store(Vector { re: re[level], im: im[level] });
             }
         }
     }
@@ -312,4 +345,43 @@ fn decided<S: Simd, const BITS: usize>(
         }
     }
     count
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::on_every_instruction_set;
+    use crate::testing::noise_grid;
+
+    #[test]
+    fn soft_bits_match_a_search_of_the_constellation() {
+        let profile = Profile { delay_bins: 16, ..Profile::paper() };
+        let evidence =
+            Evidence { slope: noise_grid(&profile, 1), precision: vec![Reals([0.6; LANES]); 32] };
+        let (silent, mut found) = (SoftBits::new(&profile), SoftBits::new(&profile));
+        on_every_instruction_set(|| {
+            for modulation in [Modulation::Qpsk, Modulation::Qam16, Modulation::Qam64] {
+                for prior in [None, Some(&silent)] {
+                    Symbols { modulation, rows: 16, prior }.soft_bits(&evidence, 9.0, &mut found);
+                    for (cell, bit) in (0..512)
+                        .flat_map(|it| (0..modulation.bits_per_symbol()).map(move |bit| (it, bit)))
+                    {
+                        let slope = evidence.slope.get(cell % 16, cell / 16);
+                        let best = |value: u8| {
+                            let points = (0..64)
+                                .filter(|it| it >> bit & 1 == value)
+                                .map(|it| modulation.symbol(it));
+                            points
+                                .map(|it| 9.0 * ((slope.conj() * it).re - 0.6 * it.norm_sqr()))
+                                .fold(f32::MIN, f32::max)
+                        };
+                        assert!(
+                            (found.get(cell % 16, cell / 16, bit) - (best(0) - best(1))).abs()
+                                < 1e-4
+                        );
+                    }
+                }
+            }
+        });
+    }
 }

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::denoise::{Evidence, Symbols};
+use super::frequency_domain::FrequencyEqualiser;
 use super::linear::LinearEqualiser;
 use super::{Detector, DetectorKind, DetectorSettings, Observation, SoftBits};
 use crate::dsp::lanes::{LANES, Reals};
@@ -24,6 +25,7 @@ pub(super) struct ExpectationPropagation {
     rounds: usize,
     modulation: Modulation,
     equaliser: LinearEqualiser,
+    quick: FrequencyEqualiser,
     transform: Transform,
     /// The linear side's prior, in the time domain.
     prior: Grid,
@@ -40,6 +42,7 @@ impl ExpectationPropagation {
             rounds: if iterative { settings.rounds } else { 1 },
             modulation: Modulation::Qpsk,
             equaliser: LinearEqualiser::new(profile, branches),
+            quick: FrequencyEqualiser::new(profile),
             transform: Transform::new(profile),
             prior: evidence.slope.clone(),
             evidence,
@@ -72,10 +75,32 @@ impl Detector for ExpectationPropagation {
         self.rounds
     }
 
+    /// Measured in fading: the weakest frames that came through were 0.03 or more above this.
+    fn hopeless_below(&self, code_rate: f32) -> f32 {
+        0.5 + 0.42 * code_rate
+    }
+
     fn start(&mut self, observation: &Observation, modulation: Modulation) {
         self.modulation = modulation;
         self.precision = 0.0;
         self.equaliser.set(observation);
+    }
+
+    fn quick_round(
+        &mut self,
+        observation: &Observation,
+        modulation: Modulation,
+        extrinsic: &mut SoftBits,
+    ) -> bool {
+        let Some(left) = self.quick.solve(observation, &mut self.evidence.slope) else {
+            return false;
+        };
+        let symbols = Symbols { modulation, rows: observation.data_rows(), prior: None };
+        self.transform.demodulate(&mut self.evidence.slope, 0..symbols.rows);
+        // As in a round with a prior of mean 0 and variance 1.
+        self.evidence.precision.fill(Reals([(1.0 - left) / 2.0; LANES]));
+        symbols.soft_bits(&self.evidence, 2.0 / left, extrinsic);
+        true
     }
 
     fn revise(&mut self, observation: &Observation, _: Modulation) {

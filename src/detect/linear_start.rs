@@ -32,10 +32,30 @@ impl Detector for LinearStart {
         self.passing.rounds() + usize::from(self.modulation != Modulation::Qpsk)
     }
 
+    /// Message passing rescues only frames that the linear round has nearly decoded, the more so the
+    /// higher the rate: measured in fading, from 0.83 on at rate 1/2, and from 1 on at rate 5/6.
+    fn hopeless_below(&self, code_rate: f32) -> f32 {
+        match self.modulation {
+            Modulation::Qpsk => self.passing.hopeless_below(code_rate),
+            _ => 0.53 * (1.0 + code_rate),
+        }
+    }
+
     fn start(&mut self, _: &Observation, modulation: Modulation) {
         self.modulation = modulation;
         self.stage =
             if modulation == Modulation::Qpsk { Stage::HandingOver } else { Stage::Linear };
+    }
+
+    fn quick_round(
+        &mut self,
+        observation: &Observation,
+        modulation: Modulation,
+        extrinsic: &mut SoftBits,
+    ) -> bool {
+        let first =
+            if modulation == Modulation::Qpsk { &mut self.passing } else { &mut self.linear };
+        first.quick_round(observation, modulation, extrinsic)
     }
 
     fn revise(&mut self, observation: &Observation, modulation: Modulation) {

@@ -135,6 +135,11 @@ impl TapRelation {
         constant + (slope + curve * position) * position
     }
 
+    /// The same for every row: constant, slope and curvature.
+    pub fn parabola(&self, cell: usize) -> [Complex32; 3] {
+        self.terms[cell]
+    }
+
     /// As [`PathRelation::row`].
     pub fn row(&self, position: f32, coefficients: &mut [Complex32]) {
         for (cell, coefficient) in coefficients.iter_mut().enumerate() {

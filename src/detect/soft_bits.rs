@@ -53,6 +53,10 @@ impl SoftBits {
         self.flat_mut().iter_mut().zip(other.flat()).for_each(|(sum, llr)| *sum += llr);
     }
 
+    pub(crate) fn set_scaled(&mut self, other: &Self, factor: f32) {
+        self.flat_mut().iter_mut().zip(other.flat()).for_each(|(own, llr)| *own = factor * llr);
+    }
+
     pub(crate) fn flat(&self) -> &[f32] {
         bytemuck::cast_slice(&self.planes)
     }

@@ -4,13 +4,13 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use fearless_simd::{f32x16, prelude::*};
-
+use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use crate::channel::Path;
-use crate::dsp::lanes::{LANES, Lanes, Vector};
+use crate::dsp::lanes::{LANES, Lanes, Part, Vector};
 use crate::dsp::phasor;
-
+use crate::dsp::simd::vectorized;
 use crate::waveform::Profile;
 
 /// The positions in -1..1 at which a [`Parabola`] is pinned: Chebyshev's, for the least error.
@@ -29,10 +29,17 @@ impl Parabola {
         [[0.0, 1.0, 0.0], [-0.577_350_26, 0.0, 0.577_350_26], [2.0 / 3.0, -4.0 / 3.0, 2.0 / 3.0]];
 
     #[inline(always)]
-    pub fn store<S: Simd>(&mut self, terms: [Vector<S>; 3]) {
+    pub fn store_part<S: Simd>(&mut self, lane: usize, terms: [Part<S>; 3]) {
         for (lanes, term) in self.0.iter_mut().zip(terms) {
-            lanes.store(term);
+            lanes.store_part(lane, term);
         }
+    }
+
+    #[inline(always)]
+    pub fn part_at<S: Simd>(&self, simd: S, lane: usize, position: S::f32s) -> Part<S> {
+        let [constant, slope, curve] = &self.0;
+        let rate = slope.part(simd, lane).add_scaled(curve.part(simd, lane), position);
+        constant.part(simd, lane).add_scaled(rate, position)
     }
 
     #[inline(always)]
@@ -107,12 +114,7 @@ impl Taps {
 
     /// The mean over all slots of one tap's squared value (`term` 0) or slope (1) in mid-slot.
     pub fn mean_square(&self, branch: usize, tap: usize, term: usize) -> f32 {
-        let mut sums = [0.0; LANES];
-        for strip in 0..self.slots.div_ceil(LANES) {
-            let lanes = &self.line(strip, branch)[tap].0[term];
-            sums.iter_mut().enumerate().for_each(|(lane, sum)| *sum += lanes.get(lane).norm_sqr());
-        }
-        sums.iter().sum::<f32>() / self.slots as f32
+        vectorized!(simd => sum_of_squares(simd, self, (branch, tap, term))) / self.slots as f32
     }
 
     pub fn at(&self, branch: usize, tap: usize, row: f32, slot: usize) -> Complex32 {
@@ -156,4 +158,17 @@ impl Taps {
             }
         }
     }
+}
+
+#[simd]
+fn sum_of_squares<S: Simd>(
+    simd: S,
+    taps: &Taps,
+    (branch, tap, term): (usize, usize, usize),
+) -> f32 {
+    let mut sum = f32x16::splat(simd, 0.0);
+    for strip in 0..taps.slots.div_ceil(LANES) {
+        sum += taps.line(strip, branch)[tap].0[term].load(simd).norm_sqr();
+    }
+    sum.reduce_sum()
 }

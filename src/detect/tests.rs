@@ -60,6 +60,19 @@ impl Trial {
         for _ in 0..detector.rounds() {
             detector.round(&self.observation, None, &mut bits);
         }
+        self.signed(&bits)
+    }
+
+    /// The same for the quick round, if there is one.
+    fn detect_quickly(&self, settings: DetectorSettings) -> Option<Vec<f32>> {
+        let (mut detector, mut bits) =
+            (settings.build(&self.profile, 2).unwrap(), SoftBits::new(&self.profile));
+        detector
+            .quick_round(&self.observation, self.modulation, &mut bits)
+            .then(|| self.signed(&bits))
+    }
+
+    fn signed(&self, bits: &SoftBits) -> Vec<f32> {
         let cells = (0..self.sent.len()).filter(|cell| cell % 96 < self.observation.data_rows());
         let all = cells
             .flat_map(|cell| (0..self.modulation.bits_per_symbol()).map(move |bit| (cell, bit)));
@@ -127,6 +140,27 @@ fn soft_bits_predict_their_own_error_rate() {
             let ratio = bits.iter().filter(|&&llr| llr < 0.0).count() as f32 / predicted;
             assert!((0.8..most).contains(&ratio), "{kind}, {data_rows} rows: {ratio}");
         }
+    }
+}
+
+#[test]
+fn a_quick_round_gives_nearly_the_soft_bits_of_the_round_that_it_stands_for() {
+    let trimmed =
+        DetectorSettings { rounds: 1, kept_edges: 16, ..DetectorSettings::new(DetectorKind::STmp) };
+    let linear = DetectorSettings::new(DetectorKind::Lmmse);
+    for (settings, modulation, snr_db, most) in [
+        (trimmed, Modulation::Qpsk, 10.0, 1e-3),
+        (linear, Modulation::Qpsk, 6.0, 0.02),
+        (linear, Modulation::Qam16, 14.0, 0.03),
+    ] {
+        let trial = Trial::new(modulation, 2, 70, snr_db);
+        on_every_instruction_set(|| {
+            let (quick, full) = (trial.detect_quickly(settings).unwrap(), trial.detect(settings));
+            let difference: f32 = quick.iter().zip(&full).map(|(a, b)| (a - b).powi(2)).sum();
+            let share = difference / full.iter().map(|llr| llr * llr).sum::<f32>();
+            assert!(share < most, "{}, {modulation}: {share}", settings.kind);
+        });
+        assert_eq!(Trial::new(modulation, 2, 96, snr_db).detect_quickly(settings), None);
     }
 }
 

@@ -14,7 +14,11 @@ use crate::waveform::Profile;
 pub(super) const MEMORY_SYMBOLS: usize = 2;
 /// A floor under the noise spectrum, as a share of its peak. Outside the signal's band there is
 /// nothing but errors of the model, and they must not be raised without bound.
-const SPECTRAL_FLOOR: f64 = 0.05;
+pub(super) const SPECTRAL_FLOOR: f64 = 0.05;
+/// With less roll-off and more noise than these, the band's edges hold too little to gain from.
+/// Leaving the noise as it is then costs under 0.1 dB, and keeps the channel short.
+const LEAST_ROLLOFF: f64 = 0.15;
+const MOST_NOISE: f32 = 0.03;
 /// Rows filtered at a time, which stay in the first cache, and those that share a pass over the filter.
 const TILE: usize = 32;
 const BLOCK: usize = 4;
@@ -47,9 +51,17 @@ impl Whitened {
     pub fn set(&mut self, observation: &Observation, strip: usize) {
         let phases = observation.phases();
         let coloured = observation.correlated_noise && phases > 1;
-        let filter = if coloured { &self.filters[observation.antennas() - 1][..] } else { &[1.0] };
+        let is_futile = observation.profile().rolloff < LEAST_ROLLOFF
+            && observation.noise_variance() > MOST_NOISE;
+        // Unwhitened branches mostly repeat each other, and so share one branch's weight.
+        let plain = [if coloured { (phases as f32).sqrt().recip() } else { 1.0 }];
+        let filter = if coloured && !is_futile {
+            &self.filters[observation.antennas() - 1][..]
+        } else {
+            &plain
+        };
         let span = &observation.taps.span;
-        self.taps.span = span.start..span.end + if coloured { MEMORY_SYMBOLS } else { 0 };
+        self.taps.span = span.start..span.end + (filter.len() - 1) / phases;
 
         let rows = self.taps.rows();
         for tile in (0..rows).step_by(TILE).map(|first| first..rows.min(first + TILE)) {
@@ -72,13 +84,15 @@ impl Whitened {
 /// The filter whose output has, within the signal's band, the density of white noise of unit power.
 fn prediction_error_filter(rolloff: f64, branches: usize) -> Vec<f32> {
     let (length, per_symbol) = (MEMORY_SYMBOLS * branches + 1, branches as f64);
+    // So short a filter cannot follow a steep edge, and trying to would tilt the rest of the band.
+    let floor = SPECTRAL_FLOOR.max(0.5 - 1.2 * rolloff);
     let covariance = |a: usize, b: usize| {
         raised_cosine(a.abs_diff(b) as f64 / per_symbol, rolloff)
-            + f64::from(a == b) * SPECTRAL_FLOOR * per_symbol
+            + f64::from(a == b) * floor * per_symbol
     };
     let first: Vec<f64> = (0..length).map(|lag| f64::from(lag == 0)).collect();
     let column = solve_symmetric(covariance, &first);
-    let scale = ((1.0 + SPECTRAL_FLOOR) / column[0]).sqrt();
+    let scale = ((1.0 + floor) / column[0]).sqrt();
     column.iter().map(|weight| (weight * scale) as f32).collect()
 }
 

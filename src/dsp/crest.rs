@@ -7,6 +7,7 @@
 
 use num_complex::Complex32;
 
+use super::levels::mean_power;
 use super::pulse::root_raised_cosine;
 use super::shaper::Shaper;
 
@@ -40,7 +41,8 @@ impl CrestReducer {
         Self { shaper, pulses, padded: Vec::new(), samples: Vec::new(), candidates: Vec::new() }
     }
 
-    /// Returns unit-power `symbols`, changed so that their signal peaks at about `limit_db`.
+    /// Returns unit-power `symbols`, changed so that their signal peaks at about `limit_db` and keeps
+    /// its mean power.
     pub fn reduce(&mut self, symbols: &[Complex32], limit_db: f32) -> &[Complex32] {
         let limit = 10f32.powf(limit_db / 20.0);
         self.padded.clear();
@@ -56,7 +58,10 @@ impl CrestReducer {
                 around.iter_mut().zip(pulse).for_each(|(it, weight)| *it -= excess * weight);
             }
         }
-        &self.padded[REACH..][..symbols.len()]
+        let reduced = &mut self.padded[REACH..][..symbols.len()];
+        let gain = (mean_power(symbols) / mean_power(reduced)).sqrt();
+        reduced.iter_mut().for_each(|symbol| *symbol *= gain);
+        reduced
     }
 
     /// Lists each strong sample, and the instant between it and its stronger neighbour.

@@ -3,7 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*, u64x8};
 use num_complex::Complex32;
 
 /// Numbers per vector. Narrower CPUs use several registers for one.
@@ -25,6 +25,17 @@ impl Reals {
     #[inline(always)]
     pub fn store<S: Simd>(&mut self, value: f32x16<S>) {
         value.store_array(&mut self.0);
+    }
+
+    /// One register's worth, from a `lane` that [`parts`] gave. The mask spares a bounds check.
+    #[inline(always)]
+    pub fn part<S: Simd>(&self, simd: S, lane: usize) -> S::f32s {
+        S::f32s::from_slice(simd, &self.0[lane & (LANES - S::f32s::LEN)..][..S::f32s::LEN])
+    }
+
+    #[inline(always)]
+    pub fn store_part<S: Simd>(&mut self, lane: usize, value: S::f32s) {
+        value.store_slice(&mut self.0[lane & (LANES - S::f32s::LEN)..][..S::f32s::LEN]);
     }
 }
 
@@ -49,6 +60,17 @@ impl Lanes {
     }
 
     #[inline(always)]
+    pub fn part<S: Simd>(&self, simd: S, lane: usize) -> Part<S> {
+        Part { re: self.re.part(simd, lane), im: self.im.part(simd, lane) }
+    }
+
+    #[inline(always)]
+    pub fn store_part<S: Simd>(&mut self, lane: usize, value: Part<S>) {
+        self.re.store_part::<S>(lane, value.re);
+        self.im.store_part::<S>(lane, value.im);
+    }
+
+    #[inline(always)]
     pub fn get(&self, lane: usize) -> Complex32 {
         Complex32::new(self.re.0[lane], self.im.0[lane])
     }
@@ -68,16 +90,6 @@ pub(crate) struct Vector<S: Simd> {
 }
 
 impl<S: Simd> Vector<S> {
-    #[inline(always)]
-    pub fn zero(simd: S) -> Self {
-        Self::splat(simd, Complex32::ZERO)
-    }
-
-    #[inline(always)]
-    pub fn splat(simd: S, value: Complex32) -> Self {
-        Self { re: f32x16::splat(simd, value.re), im: f32x16::splat(simd, value.im) }
-    }
-
     /// Loads the first sixteen of `samples`.
     #[inline(always)]
     pub fn from_samples(simd: S, samples: &[Complex32]) -> Self {
@@ -96,70 +108,103 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
-    pub fn conj(self) -> Self {
-        Self { re: self.re, im: -self.im }
-    }
-
-    #[inline(always)]
-    pub fn norm_sqr(self) -> f32x16<S> {
-        self.re.mul_add(self.re, self.im * self.im)
-    }
-
-    #[inline(always)]
-    pub fn scale(self, factor: f32x16<S>) -> Self {
-        Self { re: self.re * factor, im: self.im * factor }
-    }
-
-    /// `self + a * factor`
-    #[inline(always)]
-    pub fn add_scaled(self, a: Self, factor: f32x16<S>) -> Self {
-        Self { re: a.re.mul_add(factor, self.re), im: a.im.mul_add(factor, self.im) }
-    }
-
-    /// `self + a * b`
-    #[inline(always)]
-    pub fn add_product(self, a: Self, b: Self) -> Self {
-        Self {
-            re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
-            im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
-        }
-    }
-
-    #[inline(always)]
     pub fn sum(self) -> Complex32 {
         Complex32::new(self.re.reduce_sum(), self.im.reduce_sum())
     }
 }
 
-impl<S: Simd> Add for Vector<S> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self { re: self.re + other.re, im: self.im + other.im }
-    }
+/// As many of the sixteen [`Lanes`] as fit one register. A kernel that keeps many values at hand
+/// works on one part after the other, since whole [`Vector`]s would not fit AVX2's registers.
+#[derive(Clone, Copy)]
+pub(crate) struct Part<S: Simd> {
+    pub re: S::f32s,
+    pub im: S::f32s,
 }
 
-impl<S: Simd> Sub for Vector<S> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self { re: self.re - other.re, im: self.im - other.im }
-    }
+/// The first lane of each [`Part`] that holds any of the first `lanes`.
+#[inline(always)]
+pub(crate) fn parts<S: Simd>(lanes: usize) -> impl Iterator<Item = usize> {
+    (0..lanes.min(LANES).div_ceil(S::f32s::LEN)).map(|part| part * S::f32s::LEN)
 }
 
-impl<S: Simd> Mul for Vector<S> {
-    type Output = Self;
+macro_rules! complex_arithmetic {
+    ($name:ident, $reals:ty) => {
+        impl<S: Simd> $name<S> {
+            #[inline(always)]
+            pub fn zero(simd: S) -> Self {
+                Self::splat(simd, Complex32::ZERO)
+            }
 
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        Self {
-            re: self.re.mul_sub(other.re, self.im * other.im),
-            im: self.re.mul_add(other.im, self.im * other.re),
+            #[inline(always)]
+            pub fn splat(simd: S, value: Complex32) -> Self {
+                Self { re: <$reals>::splat(simd, value.re), im: <$reals>::splat(simd, value.im) }
+            }
+
+            #[inline(always)]
+            pub fn conj(self) -> Self {
+                Self { re: self.re, im: -self.im }
+            }
+
+            #[inline(always)]
+            pub fn norm_sqr(self) -> $reals {
+                self.re.mul_add(self.re, self.im * self.im)
+            }
+
+            #[inline(always)]
+            pub fn scale(self, factor: $reals) -> Self {
+                Self { re: self.re * factor, im: self.im * factor }
+            }
+
+            /// `self + a * factor`
+            #[inline(always)]
+            pub fn add_scaled(self, a: Self, factor: $reals) -> Self {
+                Self { re: a.re.mul_add(factor, self.re), im: a.im.mul_add(factor, self.im) }
+            }
+
+            /// `self + a * b`
+            #[inline(always)]
+            pub fn add_product(self, a: Self, b: Self) -> Self {
+                Self {
+                    re: (-a.im).mul_add(b.im, a.re.mul_add(b.re, self.re)),
+                    im: a.im.mul_add(b.re, a.re.mul_add(b.im, self.im)),
+                }
+            }
         }
-    }
+
+        impl<S: Simd> Add for $name<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn add(self, other: Self) -> Self {
+                Self { re: self.re + other.re, im: self.im + other.im }
+            }
+        }
+
+        impl<S: Simd> Sub for $name<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn sub(self, other: Self) -> Self {
+                Self { re: self.re - other.re, im: self.im - other.im }
+            }
+        }
+
+        impl<S: Simd> Mul for $name<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn mul(self, other: Self) -> Self {
+                Self {
+                    re: self.re.mul_sub(other.re, self.im * other.im),
+                    im: self.re.mul_add(other.im, self.im * other.re),
+                }
+            }
+        }
+    };
 }
+
+complex_arithmetic!(Vector, f32x16<S>);
+complex_arithmetic!(Part, S::f32s);
 
 /// `Σ a · b`, or `Σ a · conj(b)`, over the shorter. Four sums keep the multipliers busy.
 #[inline(always)]
@@ -172,6 +217,29 @@ pub(crate) fn dot<S: Simd, const CONJUGATE: bool>(simd: S, a: &[Lanes], b: &[Lan
     }
     let turned = Vector { re: -with_im.im, im: with_im.re };
     if CONJUGATE { with_re - turned } else { with_re + turned }
+}
+
+/// [`dot`] of two slices with the same `b`, which is then loaded only once.
+#[inline(always)]
+pub(crate) fn dot_pair<S: Simd, const CONJUGATE: bool>(
+    simd: S,
+    a: [&[Lanes]; 2],
+    b: &[Lanes],
+) -> [Vector<S>; 2] {
+    let mut sums = [Vector::zero(simd); 2];
+    for ((first, second), b) in a[0].iter().zip(a[1]).zip(b) {
+        let b = if CONJUGATE { b.load(simd).conj() } else { b.load(simd) };
+        sums =
+            [sums[0].add_product(first.load(simd), b), sums[1].add_product(second.load(simd), b)];
+    }
+    sums
+}
+
+/// Exchanges the real and imaginary part of each interleaved sample.
+#[inline(always)]
+pub(crate) fn swap_parts<S: Simd>(parts: f32x16<S>) -> f32x16<S> {
+    let pairs = parts.bitcast::<u64x8<S>>();
+    (pairs << 32 | pairs >> 32).bitcast()
 }
 
 /// `e^x` for `x <= 0`, to five digits. It stays above 1e-18, clear of slow subnormal numbers.

@@ -1,6 +1,6 @@
 //! Powers of samples, and levels that a few outliers do not move.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
@@ -19,12 +19,22 @@ pub(crate) fn quantile(values: &[f32], share: f32) -> f32 {
 }
 
 #[simd]
-fn bisect<S: Simd>(_: S, values: &[i32], rank: u32) -> f32 {
-    let mut found = 0;
+fn bisect<S: Simd>(simd: S, values: &[i32], rank: u32) -> f32 {
+    let ((vectors, rest), mut found) = (values.as_chunks::<LANES>(), 0);
+    let mut last = [i32::MAX; LANES];
+    last[..rest.len()].copy_from_slice(rest);
     for bit in (f32::MANTISSA_DIGITS - 1 - MANTISSA_BITS..31).rev() {
         let trial = found | 1 << bit;
-        let below = values.iter().fold(0u32, |sum, &it| sum.wrapping_add(u32::from(it < trial)));
-        found = if below <= rank { trial } else { found };
+        // A true comparison is -1.
+        let mut below = i32x16::load_array(simd, last).simd_lt(trial).to_vector();
+        for values in vectors {
+            below += i32x16::load_array_ref(simd, values).simd_lt(trial).to_vector();
+        }
+        found = std::hint::select_unpredictable(
+            below.reduce_sum().unsigned_abs() <= rank,
+            trial,
+            found,
+        );
     }
     if values.is_empty() { 0.0 } else { f32::from_bits(found as u32) }
 }

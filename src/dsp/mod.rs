@@ -2,6 +2,7 @@
 
 pub(crate) mod balancer;
 pub(crate) mod crest;
+pub(crate) mod lane_fft;
 pub(crate) mod lanes;
 pub(crate) mod levels;
 pub(crate) mod matrix;

@@ -18,6 +18,40 @@ fn largest_bits<S: Simd>(_simd: S, values: &[u32]) -> u32 {
     values.iter().fold(0, |largest, bits| largest.max(bits & (u32::MAX >> 1)))
 }
 
+/// The sum of `|x - mean|²` over finite `samples`, given their [`peak`].
+pub(crate) fn energy_without_dc(samples: &[Complex32], peak: f32) -> f64 {
+    let Some(&origin) = samples.first() else { return 0.0 };
+    let scale = peak.max(f32::MIN_POSITIVE).recip();
+    let (sum, power) = vectorized!(simd => plain_sums(simd, samples, origin, scale));
+    let shift = f64::from(sum.norm_sqr()) / samples.len() as f64;
+    (f64::from(power) - shift).max(0.0) / f64::from(scale).powi(2)
+}
+
+/// The first two of [`sums`], which need not take I and Q apart.
+#[simd]
+fn plain_sums<S: Simd>(
+    simd: S,
+    samples: &[Complex32],
+    origin: Complex32,
+    scale: f32,
+) -> (Complex32, f32) {
+    let (whole, rest) = samples.as_chunks::<LANES>();
+    let mut last = [origin; LANES];
+    last[..rest.len()].copy_from_slice(rest);
+    let origin = f32x16::load_array(simd, bytemuck::cast([origin; LANES / 2]));
+    let (mut sums, mut powers) = ([f32x16::splat(simd, 0.0); 2], [f32x16::splat(simd, 0.0); 2]);
+    for chunks in [whole, &[last]] {
+        for halves in bytemuck::cast_slice::<_, [[f32; LANES]; 2]>(chunks) {
+            for half in 0..2 {
+                let y = (f32x16::load_array_ref(simd, &halves[half]) - origin) * scale;
+                (sums[half], powers[half]) = (sums[half] + y, y.mul_add(y, powers[half]));
+            }
+        }
+    }
+    let sums: [Complex32; LANES / 2] = bytemuck::cast((sums[0] + sums[1]).to_array());
+    (sums.iter().sum(), (powers[0] + powers[1]).reduce_sum())
+}
+
 /// First and second moments.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Moments {
@@ -84,6 +118,10 @@ mod tests {
                 let (found, scale) = (Moments::of(&samples, 8.0 * scale), f64::from(scale));
                 assert!((found.mean / scale + 5.0).norm() < 1e-4);
                 assert!((found.variance / scale / scale - 5.0).abs() < 1e-4);
+                assert!(
+                    (energy_without_dc(&samples, peak(&samples)) / scale / scale - 500.0).abs()
+                        < 1e-2
+                );
                 assert!((found.pseudo_variance / scale / scale - 4.0).norm() < 1e-4);
             }
         });

@@ -5,17 +5,14 @@
 
 pub(crate) mod convolutional;
 mod ldpc;
+mod llrs;
 mod payload;
 pub(crate) mod scrambler;
 mod standalone;
 
+pub(crate) use llrs::Llrs;
 pub(crate) use payload::{PayloadCode, PayloadDecoder, PayloadEncoder};
 pub use standalone::Ldpc;
-
-/// Soft bits in the order of the code. Each is the log-likelihood ratio `ln(P(0) / P(1))`: positive
-/// for a 0, and about 4.6 for a bit that is 99% sure.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Llrs(pub Vec<f32>);
 
 fn unpack(bytes: &[u8], bits: &mut [u8]) {
     for (byte, bits) in bytes.iter().zip(bits.as_chunks_mut::<8>().0) {

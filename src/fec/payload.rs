@@ -2,18 +2,22 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, prelude::*};
+use bytemuck::cast_slice;
+use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
 use super::ldpc::{BaseGraph, Code, Decoder, UNITS_PER_LLR};
 use super::{Llrs, scrambler, unpack};
-use crate::dsp::lanes::{LANES, ROUNDER, exp_negative};
 use crate::dsp::simd::vectorized;
 
 /// No detector's soft bit is trusted further than this, so that one check can still overrule it.
-const LLR_LIMIT: f32 = 16.0;
+const LIMIT: i8 = 9 * UNITS_PER_LLR as i8;
+/// The most times that soft bits which claim too much are shrunk.
+const MOST_SHRINKS: usize = 7;
+/// What the code says of a bit that it is sure of.
+const CERTAIN: i8 = 16 * UNITS_PER_LLR as i8;
 /// The belief in a bit that is known to be zero.
-const KNOWN: i16 = 60 * UNITS_PER_LLR as i16;
+const KNOWN: i8 = i8::MAX;
 /// How far the scrambler's start moves from one seed to the next.
 const SEED_STEP: usize = 7919;
 
@@ -118,7 +122,7 @@ impl PayloadEncoder {
 struct BlockState {
     decoder: Decoder,
     /// The detector's latest soft bits plus what the code adds.
-    beliefs: Vec<i16>,
+    beliefs: Vec<i8>,
     /// Message bits before the zero padding.
     used_bits: usize,
     valid: bool,
@@ -129,7 +133,10 @@ pub(crate) struct PayloadDecoder {
     code: PayloadCode,
     blocks: Vec<BlockState>,
     /// The detector's latest soft bits, unscrambled.
-    input: Vec<i16>,
+    input: Vec<i8>,
+    /// Whether this message's soft bits have claimed too much, and those that were made of them.
+    overconfident: bool,
+    shrunk: Llrs,
     seed: u16,
     message: Vec<u8>,
 }
@@ -146,6 +153,8 @@ impl PayloadDecoder {
             code: code.clone(),
             blocks: (0..code.blocks).map(block).collect(),
             input: vec![0; code.coded_bits],
+            overconfident: false,
+            shrunk: Llrs(Vec::with_capacity(code.coded_bits)),
             seed: 0,
             message: vec![0; code.message_bytes()],
         }
@@ -153,21 +162,73 @@ impl PayloadDecoder {
 
     /// Begins a message that is zero after its first `used_bytes`.
     pub fn start(&mut self, seed: u16, used_bytes: usize) {
-        self.seed = seed;
-        self.input.fill(0);
+        (self.seed, self.overconfident) = (seed, false);
         let size = self.code.block_bytes;
         for (index, block) in self.blocks.iter_mut().enumerate() {
             block.used_bits = 8 * used_bytes.saturating_sub(index * size).min(size);
             block.valid = false;
+        }
+        self.forget();
+    }
+
+    /// Starts afresh on each block that is not yet a codeword.
+    fn forget(&mut self) {
+        self.input.fill(0);
+        for block in self.blocks.iter_mut().filter(|block| !block.valid) {
             block.decoder.reset();
             block.beliefs.fill(0);
             block.beliefs[block.used_bits..self.code.code.fillers().end].fill(KNOWN);
         }
     }
 
-    /// Takes `soft` in place of the last soft bits, and decodes on. Returns the message once
-    /// every block is a codeword.
-    pub fn decode(&mut self, Llrs(soft): &Llrs, iterations: usize) -> Option<&[u8]> {
+    /// Takes `soft` in place of the last soft bits, and decodes on. Returns the likeliest message,
+    /// which may be right even while some parity bits are not.
+    pub fn decode(&mut self, soft: &Llrs, iterations: usize) -> &[u8] {
+        if !self.overconfident {
+            self.iterate(soft, iterations);
+            if !self.is_valid() && soft.mean_information() > self.ample_information() {
+                self.overconfident = true;
+                self.forget();
+            }
+        }
+        if self.overconfident {
+            let shrunk = self.shrink(soft);
+            self.iterate(&shrunk, iterations);
+            self.shrunk = shrunk;
+        }
+        for (bytes, block) in self.message.chunks_exact_mut(self.code.block_bytes).zip(&self.blocks)
+        {
+            for (byte, beliefs) in
+                bytes.iter_mut().zip(cast_slice(&block.beliefs).as_chunks::<8>().0)
+            {
+                // The multiplication gathers the eight sign bits in the top byte, the first highest.
+                let signs = u64::from_le_bytes(*beliefs) >> 7 & 0x0101_0101_0101_0101;
+                *byte = (signs.wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
+            }
+        }
+        &self.message
+    }
+
+    /// Soft bits that really held this much would decode. If they do not, they are surer than they
+    /// should be, as a detector's are under interference, and 8 bits then saturate with wrong beliefs.
+    fn ample_information(&self) -> f32 {
+        (1.0 + 8.0 * self.message.len() as f32 / self.code.coded_bits as f32) / 2.0
+    }
+
+    /// Scales `soft` down until it claims no more than that.
+    fn shrink(&mut self, soft: &Llrs) -> Llrs {
+        let mut shrunk = std::mem::take(&mut self.shrunk);
+        shrunk.0.clone_from(&soft.0);
+        for _ in 0..MOST_SHRINKS {
+            if shrunk.mean_information() <= self.ample_information() {
+                break;
+            }
+            shrunk.shrink();
+        }
+        shrunk
+    }
+
+    fn iterate(&mut self, Llrs(soft): &Llrs, iterations: usize) {
         let scrambling = self.code.scrambling(self.seed);
         for (index, block) in self.blocks.iter_mut().enumerate().filter(|(_, block)| !block.valid) {
             for (run, first) in self.code.runs(index) {
@@ -176,69 +237,66 @@ impl PayloadDecoder {
             }
             block.valid = block.decoder.decode(&mut block.beliefs, iterations);
         }
-        if !self.blocks.iter().all(|block| block.valid) {
-            return None;
-        }
-        for (bytes, block) in self.message.chunks_exact_mut(self.code.block_bytes).zip(&self.blocks)
-        {
-            for (byte, beliefs) in bytes.iter_mut().zip(block.beliefs.as_chunks::<8>().0) {
-                *byte = beliefs.iter().fold(0, |byte, &belief| byte << 1 | u8::from(belief < 0));
-            }
-        }
-        Some(&self.message)
+    }
+
+    /// Whether every block was a codeword after the last attempt.
+    pub fn is_valid(&self) -> bool {
+        self.blocks.iter().all(|block| block.valid)
     }
 
     /// What the code says of each coded bit, beyond the detector's own word on it.
     pub fn feedback(&self, Llrs(soft): &mut Llrs) {
         let scrambling = self.code.scrambling(self.seed);
-        soft.fill(0.0);
+        soft.fill(0);
         for (index, block) in self.blocks.iter().enumerate() {
-            let own = f32::from(!block.valid);
-            let scale = if block.valid { LLR_LIMIT } else { 1.0 } / UNITS_PER_LLR;
             for (run, first) in self.code.runs(index) {
-                let words = block.beliefs[run].iter().zip(&self.input[first..]);
-                for ((soft, flip), (&belief, &input)) in
-                    soft[first..].iter_mut().zip(&scrambling[first..]).zip(words)
-                {
-                    let llr = (f32::from(belief) - own * f32::from(input)) * scale;
-                    *soft = llr.clamp(-LLR_LIMIT, LLR_LIMIT) * (1.0 - 2.0 * f32::from(*flip));
-                }
+                let words = (&block.beliefs[run], &self.input[first..]);
+                vectorized!(simd => extrinsic(simd, words, block.valid, &scrambling[first..], &mut soft[first..]));
             }
         }
     }
 
     /// The information in `soft` over the information in the message. Below 1 no decoder succeeds.
-    pub fn margin(&self, Llrs(soft): &Llrs) -> f32 {
+    pub fn margin(&self, soft: &Llrs) -> f32 {
         let unknown = self.blocks.iter().map(|block| block.used_bits).max().unwrap_or(0);
         let sent = self.code.coded_bits / self.code.blocks - (8 * self.code.block_bytes - unknown);
-        vectorized!(simd => mean_information(simd, soft)) * sent as f32 / unknown.max(1) as f32
+        soft.mean_information() * sent as f32 / unknown.max(1) as f32
     }
 }
 
+#[inline(always)]
+fn negate_if(llr: i8, flip: u8) -> i8 {
+    if flip == 0 { llr } else { llr.wrapping_neg() }
+}
+
 #[simd]
-fn revise<S: Simd>(_: S, soft: &[f32], scrambling: &[u8], input: &mut [i16], beliefs: &mut [i16]) {
-    for ((input, belief), (llr, flip)) in
+fn revise<S: Simd>(_: S, soft: &[i8], scrambling: &[u8], input: &mut [i8], beliefs: &mut [i8]) {
+    for ((input, belief), (&llr, &flip)) in
         input.iter_mut().zip(beliefs).zip(soft.iter().zip(scrambling))
     {
-        let llr =
-            f32::from_bits(llr.clamp(-LLR_LIMIT, LLR_LIMIT).to_bits() ^ u32::from(*flip) << 31);
-        let revised = (llr * UNITS_PER_LLR + ROUNDER).to_bits() as i16;
-        *belief = belief.saturating_sub(*input).saturating_add(revised);
+        let revised = negate_if(llr.clamp(-LIMIT, LIMIT), flip);
+        *belief = belief.saturating_add(revised.wrapping_sub(*input));
         *input = revised;
     }
 }
 
-/// The mean of `1 - H(p)`, to about 0.02 bit, from a polynomial in `tanh(llr / 2)`.
+/// A saturated belief hides how much the checks added, but they are then sure of the bit.
 #[simd]
-fn mean_information<S: Simd>(simd: S, soft: &[f32]) -> f32 {
-    let (vectors, mut sum) = (soft.as_chunks::<LANES>().0, f32x16::splat(simd, 0.0));
-    for llr in vectors {
-        let odds = exp_negative(-f32x16::load_array_ref(simd, llr).abs());
-        let tanh = (-odds + 1.0) * (odds + 1.0).approximate_recip();
-        let square = tanh * tanh;
-        sum = square.mul_add((square * square).mul_add(0.2787, 0.7213), sum);
+fn extrinsic<S: Simd>(
+    _: S,
+    (beliefs, input): (&[i8], &[i8]),
+    valid: bool,
+    scrambling: &[u8],
+    soft: &mut [i8],
+) {
+    for ((soft, &flip), (&belief, &input)) in
+        soft.iter_mut().zip(scrambling).zip(beliefs.iter().zip(input))
+    {
+        let is_sure = valid | (belief.unsigned_abs() >= KNOWN as u8);
+        let added = belief.saturating_sub(input).clamp(-CERTAIN, CERTAIN);
+        *soft =
+            negate_if(if is_sure { negate_if(CERTAIN, u8::from(belief < 0)) } else { added }, flip);
     }
-    sum.reduce_sum() / (LANES * vectors.len()) as f32
 }
 
 #[cfg(test)]
@@ -263,6 +321,27 @@ mod tests {
     }
 
     #[test]
+    fn soft_bits_that_are_far_too_sure_still_decode() {
+        for (coded_bits, rate, es_n0_db) in
+            [(5824, (1, 2), 3.5), (24_256, (315, 1000), 1.5), (8736, (5, 6), 6.5)]
+        {
+            let code = PayloadCode::new(coded_bits, rate);
+            let (message, snr) = (vec![0x5A; code.message_bytes()], 10f32.powf(es_n0_db / 10.0));
+            let coded = PayloadEncoder::new(&code).encode(&message, 1).to_vec();
+            for (seed, boast) in (0..12).zip([1.0, 3.0, 6.0].into_iter().cycle()) {
+                let heard = coded.iter().zip(testing::noise(coded_bits, seed));
+                let llr = |(&bit, noise): (&u8, crate::Complex32)| {
+                    boast * 2.0 * snr * (1.0 - 2.0 * f32::from(bit) + noise.re * (2.0 / snr).sqrt())
+                };
+                let (mut soft, mut decoder) = (Llrs::default(), PayloadDecoder::new(&code));
+                soft.quantise(&heard.map(llr).collect::<Vec<_>>());
+                decoder.start(1, message.len());
+                assert!(decoder.decode(&soft, 25) == message, "{rate:?}, {boast} times too sure");
+            }
+        }
+    }
+
+    #[test]
     fn messages_of_any_length_survive_noise_at_every_rate() {
         for (coded_bits, rate) in [
             (1000, (1, 3)),
@@ -282,12 +361,14 @@ mod tests {
                     .zip(&noise)
                     .map(|(&bit, noise)| 8.0 - 16.0 * f32::from(bit) + 5.66 * noise.re)
                     .collect();
-                let (soft, mut decoder) = (Llrs(soft), PayloadDecoder::new(&code));
+                let (floats, mut soft, mut decoder) =
+                    (soft, Llrs::default(), PayloadDecoder::new(&code));
+                soft.quantise(&floats);
                 decoder.start(9, used);
                 assert!(decoder.margin(&soft) > 1.0);
                 assert_eq!(
                     decoder.decode(&soft, 20),
-                    Some(&message[..]),
+                    &message[..],
                     "{coded_bits} bits, {used} bytes"
                 );
             }

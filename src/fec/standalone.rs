@@ -57,16 +57,20 @@ impl Ldpc {
     /// The message, if a codeword is found. `llrs` has `ln P(0) / P(1)` for each coded bit.
     pub fn decode(&mut self, llrs: &[f32], iterations: usize) -> Result<Option<Vec<u8>>> {
         exactly("soft bits", llrs.len(), self.scrambling.len())?;
-        let scrambled = Llrs(self.flip(llrs));
+        let mut scrambled = Llrs::default();
+        scrambled.quantise(&self.flip(llrs));
         self.decoder.start(0, self.message_bytes);
-        Ok(self.decoder.decode(&scrambled, iterations).map(<[u8]>::to_vec))
+        let message = self.decoder.decode(&scrambled, iterations).to_vec();
+        Ok(self.decoder.is_valid().then_some(message))
     }
 
     /// What the last [`Ldpc::decode`] added to the soft bit of each coded bit.
     pub fn extrinsic(&self) -> Vec<f32> {
-        let mut scrambled = Llrs(vec![0.0; self.scrambling.len()]);
+        let bits = self.scrambling.len();
+        let (mut scrambled, mut llrs) = (Llrs(vec![0; bits]), vec![0.0; bits]);
         self.decoder.feedback(&mut scrambled);
-        self.flip(&scrambled.0)
+        scrambled.to_floats(&mut llrs);
+        self.flip(&llrs)
     }
 
     fn flip(&self, llrs: &[f32]) -> Vec<f32> {

@@ -1,11 +1,12 @@
 //! Measures samples as they come from a converter, and zeroes those that are no numbers.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::Levels;
-use crate::dsp::moments::{Moments, peak};
+use crate::dsp::lanes::{LANES, swap_parts};
+use crate::dsp::moments::{energy_without_dc, peak};
 use crate::dsp::pairs;
 use crate::dsp::simd::vectorized;
 
@@ -57,7 +58,7 @@ impl Levels {
                 largest = peak(block);
             }
             self.samples += block.len() as u64;
-            self.energy += Moments::of(block, largest).variance * block.len() as f64;
+            self.energy += energy_without_dc(block, largest);
             self.clipped += u64::from(clipped(block, largest, limit));
         }
     }
@@ -84,9 +85,15 @@ fn clipped(block: &[Complex32], largest: f32, limit: f32) -> u32 {
 }
 
 #[simd]
-fn count_reaching<S: Simd>(_simd: S, samples: &[Complex32], level: f32) -> u32 {
-    let reaches = |x: &Complex32| (x.re.abs() >= level) | (x.im.abs() >= level);
-    samples.iter().fold(0, |count, x| count.wrapping_add(reaches(x).into()))
+fn count_reaching<S: Simd>(simd: S, samples: &[Complex32], level: f32) -> u32 {
+    let ((vectors, rest), mut counts) =
+        (samples.as_chunks::<{ LANES / 2 }>(), i32x16::splat(simd, 0));
+    for parts in vectors {
+        let sizes = f32x16::load_array(simd, bytemuck::cast(*parts)).abs();
+        counts -= sizes.max(swap_parts(sizes)).simd_ge(level).to_vector();
+    }
+    let reaches = |x: &&Complex32| x.re.abs().max(x.im.abs()) >= level;
+    counts.reduce_sum() as u32 / 2 + rest.iter().filter(reaches).count() as u32
 }
 
 #[cfg(test)]

@@ -12,11 +12,6 @@ use crate::fec::PayloadEncoder;
 use crate::waveform::{Grid, Profile, Transform};
 use crate::{Error, Result};
 
-/// With crest-factor reduction, peaks stand this far above the mean power, plus the second figure
-/// for each information bit per symbol. The distortion then stays about 20 dB below the noise that
-/// the scheme can bear.
-const PEAK_LIMIT_DB: (f32, f32) = (5.5, 0.9);
-
 /// Builds the frames of one stream, at the profile's sample rate.
 ///
 /// Frames follow each other without a gap until [`Transmitter::end_burst`].
@@ -178,8 +173,7 @@ impl Transmitter {
         }
         let header = Header { length: payload.len() as u16, ..*header };
         self.modulate(&header, payload);
-        let limit_db =
-            PEAK_LIMIT_DB.0 + PEAK_LIMIT_DB.1 * header.scheme.information_bits_per_symbol();
+        let limit_db = peak_limit_db(header.scheme);
         let reduced = self.crest_reducer.as_mut().map(|it| it.reduce(&self.symbols, limit_db));
         self.shaper.process(reduced.unwrap_or(&self.symbols), samples);
         self.in_burst = true;
@@ -231,5 +225,14 @@ impl Transmitter {
         {
             self.grid.read_column(slot, symbols);
         }
+    }
+}
+
+/// How far above the mean power crest-factor reduction leaves the peaks. The distortion then stays
+/// at least 16 dB below the noise that the scheme can bear.
+fn peak_limit_db(scheme: Scheme) -> f32 {
+    match scheme.information_bits_per_symbol() {
+        ..1.3 => 5.5,
+        bits => 5.5 + 0.9 * bits,
     }
 }

@@ -13,7 +13,7 @@ use crate::modem::{Effort, Frame, InterferenceSum, StageTimes, SyncedFrame, Sync
 use crate::threads::{catch_panic, lock, spawn};
 
 /// Samples per read: few system calls, and still within the second cache.
-pub(super) const PIECE: usize = 1 << 14;
+pub(super) const PIECE: usize = 1 << 13;
 
 /// What the source and the synchroniser have got through so far.
 #[derive(Clone, Copy, Default)]

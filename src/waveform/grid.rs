@@ -134,6 +134,9 @@ impl Grid {
             let run = &mut out[done..done + count];
             if slots == 0 {
                 run.copy_from_slice(&self.strip(strip)[row..row + count]);
+            } else if slots == -1 && self.columns.is_multiple_of(LANES) {
+                let before = self.strip((strip + self.strips() - 1) % self.strips());
+                vectorized!(simd => shift_lanes(simd, &before[row..], &self.strip(strip)[row..], run));
             } else {
                 for lane in 0..LANES {
                     let column =
@@ -179,6 +182,15 @@ impl Grid {
         for strip in 0..self.strips() {
             self.strip_mut(strip)[rows.clone()].copy_from_slice(&source.strip(strip)[rows.clone()]);
         }
+    }
+}
+
+/// Moves each lane of `own` up by one, and fills the first from the last of `before`.
+#[simd]
+fn shift_lanes<S: Simd>(simd: S, before: &[Lanes], own: &[Lanes], out: &mut [Lanes]) {
+    for (out, (before, own)) in out.iter_mut().zip(before.iter().zip(own)) {
+        out.re.store(before.re.load(simd).slide::<{ LANES - 1 }>(own.re.load(simd)));
+        out.im.store(before.im.load(simd).slide::<{ LANES - 1 }>(own.im.load(simd)));
     }
 }
 

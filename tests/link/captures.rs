@@ -31,3 +31,12 @@ fn every_scheme_of_air_format_version_1_decodes() {
         .collect();
     assert_eq!(run(format!("{ROOT}/tests/reference"), "rx air-format-v1.cs8", 0).0, expected);
 }
+
+/// As is this one, on the `dense` profile.
+#[test]
+fn air_format_version_2_decodes() {
+    let payloads =
+        [371, 951, 5906].map(|length| (0..length).map(|index: usize| (index * index % 251) as u8));
+    let found = run(format!("{ROOT}/tests/reference"), "rx air-format-v2.cs8 --profile dense", 0).0;
+    assert!(found.into_iter().eq(payloads.into_iter().flatten()));
+}

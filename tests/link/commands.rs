@@ -243,7 +243,7 @@ fn a_bad_interferer_is_refused_with_its_cause() {
         ("hum", 2, "tone, noise or a recording"),
         ("tone,width=1k", 2, "only noise"),
         ("noise,loud=3", 2, "no such setting"),
-        ("noise,on=1ms", 2, "needs a period"),
+        ("noise,on=1ms", 2, "the length of a cycle"),
         ("noise,on=2ms,every=1ms", 2, "time on"),
         ("tone,offset=5M", 2, "offset"),
         ("noise,width=0", 2, "width"),

@@ -2,12 +2,14 @@
 
 mod acquisition;
 mod antenna_commands;
+mod antennas;
 mod cable;
 mod captures;
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;
+mod dense;
 mod formats;
 #[path = "../../fuzz/receiver.rs"]
 mod fuzzed;

@@ -98,7 +98,7 @@ fn a_marked_gap_is_counted_and_moves_later_positions() {
         let read = AtomicUsize::new(0);
         let mut source = Memory {
             gap_at: Some(2 * FRAME_SAMPLES),
-            ..Memory::new(&heard.samples, &[FRAME_SAMPLES], &read)
+            ..Memory::new(&heard.samples, &[FRAME_SAMPLES / 2], &read)
         };
         let (frames, summary) = frames(&mut source, &settings(threads));
         assert_eq!(
@@ -211,7 +211,7 @@ fn a_stalled_or_full_disk_costs_a_live_source_only_its_recording() {
 #[test]
 fn a_live_recording_marks_each_frame_where_it_lies_in_the_file() {
     let (heard, read) = (Transmission::paper(4), AtomicUsize::new(0));
-    let mut source = Memory::new(&heard.samples, &[FRAME_SAMPLES], &read);
+    let mut source = Memory::new(&heard.samples, &[FRAME_SAMPLES / 2], &read);
     (source.info.live, source.gap_at) = (true, Some(2 * FRAME_SAMPLES));
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("air.sigmf-meta");

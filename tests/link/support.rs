@@ -20,6 +20,7 @@ pub struct Transmission {
     pub payloads: Vec<Vec<u8>>,
     pub samples: Vec<Complex32>,
     power: f64,
+    antennas: usize,
 }
 
 impl Transmission {
@@ -40,7 +41,13 @@ impl Transmission {
                 samples.resize((index + 1) * (transmitter.frame_samples() + gap), Complex32::ZERO);
             }
         }
-        Self { profile: profile.clone(), payloads, samples, power: transmitter.power() }
+        Self {
+            profile: profile.clone(),
+            payloads,
+            samples,
+            power: transmitter.power(),
+            antennas: 1,
+        }
     }
 
     /// Through a fading channel and a cheap radio.
@@ -61,14 +68,15 @@ impl Transmission {
             (Simulator::new(&settings, rate_hz, symbol_rate_hz).unwrap(), Vec::new());
         simulator.process(&self.samples, &mut samples);
         simulator.finish(&mut samples);
-        Self { samples, ..self.clone() }
+        Self { samples, antennas: settings.antennas.count, ..self.clone() }
     }
 
     /// Every frame found. It fails if any has a payload that was not sent.
     pub fn frames(&self, kind: DetectorKind) -> Vec<Frame> {
-        let detector = DetectorSettings::for_link(kind).build(&self.profile, 2).unwrap();
+        let detector =
+            DetectorSettings::for_link(kind).build_for_link(&self.profile, self.antennas).unwrap();
         let (mut receiver, mut frames) =
-            (Receiver::with_detector(&self.profile, detector).unwrap(), Vec::new());
+            (Receiver::with_antennas(&self.profile, self.antennas, detector).unwrap(), Vec::new());
         receiver.process(&self.samples, |frame| frames.push(frame.clone()));
         receiver.finish(|frame| frames.push(frame.clone()));
         for (header, payload) in frames.iter().filter_map(|frame| frame.header.zip(frame.payload()))

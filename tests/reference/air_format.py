@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """A second transmitter, written from docs/air-format.md alone, slowly and literally.
 
-    python3 air_format.py air-format-v1.cs8     one full frame of each scheme (needs numpy)
+    python3 air_format.py 1 air-format-v1.cs8   one full frame of each scheme (needs numpy)
+    python3 air_format.py 2 air-format-v2.cs8   three frames of the profile dense
     python3 air_format.py --check OTFS          compare with the samples of that program
 """
 
@@ -22,7 +23,15 @@ Bits = NDArray[np.int64]
 Samples = NDArray[np.complex128]
 
 GRAPHS = Path(__file__).parents[2] / "src/fec/ldpc"
-SCHEMES = [(2, "1/3"), (2, "1/2"), (2, "3/4"), (4, "1/2"), (4, "3/4"), (6, "2/3"), (6, "5/6")]
+FIRST = "qpsk-1/3 qpsk-1/2 qpsk-3/4 16qam-1/2 16qam-3/4 64qam-2/3 64qam-5/6"
+SECOND = """qpsk-0.13 qpsk-0.18 qpsk-0.24 qpsk-0.315 qpsk-0.41 qpsk-0.63 16qam-0.42 16qam-0.49 16qam-0.57
+    16qam-0.65 16qam-0.73 64qam-0.53 64qam-0.59 64qam-0.65 64qam-0.72 64qam-0.78"""
+SCHEMES = dict([*enumerate(FIRST.split()), *enumerate(SECOND.split(), 16)])
+
+
+def bits_and_rate(scheme: int) -> tuple[int, Fraction]:
+    name, rate = SCHEMES[scheme].split("-")
+    return {"qpsk": 2, "16qam": 4, "64qam": 6}[name], Fraction(rate)
 
 
 @dataclass
@@ -32,13 +41,14 @@ class Profile:
     window: int = 16
     rolloff: float = 0.4
 
-    @property
-    def header_rows(self) -> int:
-        return math.ceil(192 / self.n)
+    def header_rows(self, scheme: int) -> int:
+        return math.ceil(192 / self.n) * {16: 4, 17: 2, 18: 2}.get(scheme, 1)
 
-    @property
-    def data_rows(self) -> int:
-        return self.m - (2 * self.window - 1) - self.header_rows
+    def data_rows(self, scheme: int) -> int:
+        return self.m - (2 * self.window - 1) - self.header_rows(scheme)
+
+
+DENSE = Profile(m=448, window=32, rolloff=0.11)
 
 
 def sequence() -> Bits:
@@ -66,7 +76,7 @@ def constellation(bits: Bits) -> Samples:
     return np.asarray(axes[:, 0] + 1j * axes[:, 1])
 
 
-def ldpc(message: Bits, graph: int, sent: int) -> Bits:
+def ldpc(message: Bits, graph: int, sent: int, repeats: bool) -> Bits:
     """Solves the parity checks block by block, with no use of their special structure."""
     columns, rows = {1: (22, 46), 2: (10, 42)}[graph]
     liftings = [(a << j, i) for i, a in enumerate([2, 3, 5, 7, 9, 11, 13, 15]) for j in range(8)]
@@ -92,25 +102,27 @@ def ldpc(message: Bits, graph: int, sent: int) -> Bits:
     word[columns : columns + 4] = core[:, -1].reshape(4, z)
     for row in range(4, rows):
         word[columns + row] = checks(row)
-    return np.concatenate([message[2 * z :], word[columns:].ravel(), np.zeros(sent, int)])[:sent]
+    bits = np.concatenate([message[2 * z :], word[columns:].ravel()])
+    return np.resize(bits if repeats else np.concatenate([bits, np.zeros(sent, int)]), sent)
 
 
 def segmentation(profile: Profile, scheme: int) -> tuple[int, int, int]:
     """The base graph, the number of blocks, and the bytes in each."""
-    q, rate = SCHEMES[scheme][0], Fraction(SCHEMES[scheme][1])
-    most = math.floor(profile.data_rows * profile.n * q * rate / 8)
-    graph = 2 if most <= 480 and rate <= Fraction(2, 3) else 1
+    q, rate = bits_and_rate(scheme)
+    most = math.floor(profile.data_rows(scheme) * profile.n * q * rate / 8)
+    graph = 2 if most <= 480 and rate <= Fraction(2, 3) or rate <= Fraction(1, 4) else 1
     blocks = math.ceil(most / (480 if graph == 2 else 1056))
     return graph, blocks, most // blocks
 
 
 def data_symbols(profile: Profile, scheme: int, number: int, message: bytes) -> Samples:
-    q, symbols = SCHEMES[scheme][0], profile.data_rows * profile.n
+    (q, rate), symbols = bits_and_rate(scheme), profile.data_rows(scheme) * profile.n
     graph, blocks, size = segmentation(profile, scheme)
     total, axes = symbols * q, 2 * symbols
     share = total // blocks
     parts = to_bits(message.ljust(blocks * size, b"\0")).reshape(blocks, -1)
-    coded = np.concatenate([ldpc(part, graph, share) for part in parts] + [[0] * (total % blocks)])
+    words = [ldpc(part, graph, share, rate < Fraction(1, 3)) for part in parts]
+    coded = np.concatenate([*words, np.zeros(total % blocks, int)])
     coded = coded.astype(int) ^ C[(7919 * number + np.arange(total)) % 32767]
     step = axes * 382 // 1000
     while math.gcd(step, axes) > 1:
@@ -123,8 +135,8 @@ def data_symbols(profile: Profile, scheme: int, number: int, message: bytes) -> 
     return constellation(bits)
 
 
-def header_symbols(profile: Profile, header: bytes) -> Samples:
-    bits, count = to_bits(header), 2 * profile.header_rows * profile.n
+def header_symbols(profile: Profile, scheme: int, header: bytes) -> Samples:
+    bits, count = to_bits(header), 2 * profile.header_rows(scheme) * profile.n
     streams = [
         np.sum([np.roll(bits, d) for d in range(7) if generator >> (6 - d) & 1], axis=0) % 2
         for generator in (0o133, 0o171, 0o165)
@@ -134,11 +146,12 @@ def header_symbols(profile: Profile, header: bytes) -> Samples:
 
 def frame(profile: Profile, scheme: int, number: int, last: bool, payload: bytes) -> Samples:
     m, n, p = profile.m, profile.n, profile.window
-    fields = f"001{scheme:04b}000{number == 0:b}{last:b}{1:012b}{number:016b}{len(payload):016b}"
+    fields = f"{1 + scheme // 16:03b}{scheme % 16:04b}000{number == 0:b}{last:b}"
+    fields += f"{1:012b}{number:016b}{len(payload):016b}"
     header = int(fields, 2).to_bytes(7, "big")
     header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
     message = payload + zlib.crc32(header + payload).to_bytes(4, "big")
-    cells = [data_symbols(profile, scheme, number, message), header_symbols(profile, header)]
+    cells = [data_symbols(profile, scheme, number, message), header_symbols(profile, scheme, header)]
     grid = np.concatenate(cells).reshape(-1, n)
     centring = np.exp(-1j * np.pi * (m - 1) / m * np.arange(len(grid)))
     slots = np.fft.ifft(grid, axis=1, norm="ortho").T * centring
@@ -151,7 +164,8 @@ def frame(profile: Profile, scheme: int, number: int, last: bool, payload: bytes
 
 
 def shape(profile: Profile, symbols: Samples) -> Samples:
-    t, b = np.arange(-16, 17) / 2 + 1e-9, profile.rolloff
+    reach = 2 * round(3.2 / profile.rolloff)
+    t, b = np.arange(-reach, reach + 1) / 2 + 1e-9, profile.rolloff
     numerator = np.sin(np.pi * t * (1 - b)) + 4 * b * t * np.cos(np.pi * t * (1 + b))
     pulse = numerator / (np.pi * t * (1 - (4 * b * t) ** 2))
     return np.asarray(0.25 * np.convolve(np.kron(symbols, [1, 0]), pulse))
@@ -163,27 +177,36 @@ def full_payload(profile: Profile, scheme: int) -> bytes:
 
 
 def check(program: str) -> None:
-    for profile in (Profile(), Profile(m=256, window=32), Profile(m=101, n=21, window=13)):
-        for scheme, (q, rate) in enumerate(SCHEMES):
-            full, name = full_payload(profile, scheme), {2: "qpsk", 4: "16qam", 6: "64qam"}[q]
+    second = list(range(16, 32))
+    for profile, name, schemes in (
+        (Profile(), "paper", range(7)),
+        (Profile(m=256, window=32), "wide", range(7)),
+        (Profile(m=101, n=21, window=13), "odd.toml", range(7)),
+        (Profile(m=216, window=20, rolloff=0.11), "dense-narrow", [1, *second]),
+        (DENSE, "dense", [16, 18, 19]),
+        (Profile(m=500, window=44, rolloff=0.11), "dense-wide", [17]),
+        (Profile(m=512, window=32), "widest", [0]),
+    ):
+        for scheme in schemes:
+            full = full_payload(profile, scheme)
             frames = [frame(profile, scheme, 0, False, full), frame(profile, scheme, 1, True, b"end")]
             expected = shape(profile, np.concatenate(frames))
             with tempfile.TemporaryDirectory() as folder:
-                toml = f"m = {profile.m}\nn = {profile.n}\ndelay_window = {profile.window}"
-                Path(folder, "p.toml").write_text(toml)
+                Path(folder, "odd.toml").write_text("m = 101\nn = 21\ndelay_window = 13")
                 Path(folder, "in").write_bytes(full + b"end")
-                flags = f"tx in --out out.cf32 --profile p.toml --stream-id 1 --mcs {name}-{rate}"
-                subprocess.run([program, *flags.split()], cwd=folder, check=True, capture_output=True)
+                flags = f"tx in --out out.cf32 --profile {name} --stream-id 1 --mcs {SCHEMES[scheme]}"
+                command = [program, *flags.split(), "--crest-reduction", "off"]
+                subprocess.run(command, cwd=folder, check=True, capture_output=True)
                 found = np.fromfile(Path(folder, "out.cf32"), np.complex64)[: len(expected)]
             if not abs(found - expected).max() < 1e-4:
-                sys.exit(f"{name}-{rate} differs from the specification on {profile}")
-    print("every scheme matches the specification, sample for sample, on three profiles")
+                sys.exit(f"{SCHEMES[scheme]} differs from the specification on {name}")
+    print("every scheme and profile matches the specification, sample for sample")
 
 
-def write_capture(path: str) -> None:
-    paper = Profile()
-    frames = [frame(paper, s, s, s == 6, full_payload(paper, s)) for s in range(len(SCHEMES))]
-    parts = shape(paper, np.concatenate(frames)).view(np.float64)
+def write_capture(version: str, path: str) -> None:
+    profile, schemes = {"1": (Profile(), list(range(7))), "2": (DENSE, [16, 19, 29])}[version]
+    frames = [frame(profile, s, n, s == schemes[-1], full_payload(profile, s)) for n, s in enumerate(schemes)]
+    parts = shape(profile, np.concatenate(frames)).view(np.float64)
     np.round(127 * parts).astype(np.int8).tofile(path)
 
 
@@ -191,4 +214,4 @@ if __name__ == "__main__":
     if sys.argv[1] == "--check":
         check(str(Path(sys.argv[2]).resolve()))
     else:
-        write_capture(sys.argv[1])
+        write_capture(sys.argv[1], sys.argv[2])

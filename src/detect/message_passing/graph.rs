@@ -143,7 +143,10 @@ impl GraphBuilder {
     pub fn build(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
         match self.settings.schedule {
             Schedule::Paper => self.choose_for_each_row(observation, branch, graph),
-            Schedule::Layered => self.choose_once(observation, branch, graph),
+            Schedule::Layered => {
+                self.choose(observation, branch, self.limit, graph);
+                self.list_chosen(observation, graph);
+            }
         }
     }
 
@@ -194,28 +197,42 @@ impl GraphBuilder {
         }
     }
 
-    /// Magnitudes hardly change along a slot, so the choice for its middle row serves all rows.
-    fn choose_once(&mut self, observation: &Observation, branch: usize, graph: &mut Graph) {
+    /// Chooses at most `limit` terms. Magnitudes hardly change along a slot, so the choice for its
+    /// middle row serves all rows.
+    pub fn choose(
+        &mut self,
+        observation: &Observation,
+        branch: usize,
+        limit: usize,
+        graph: &mut Graph,
+    ) {
         self.from_taps.set(&observation.taps, branch);
         self.from_taps.row(0.0, &mut self.coefficients);
         let power: f32 = self.coefficients.iter().map(Complex32::norm_sqr).sum();
         let share = if self.settings.kind.trims() { NEGLIGIBLE_WHEN_TRIMMING } else { NEGLIGIBLE };
-        let kept = self.rank(share * power, self.limit);
+        let kept = self.rank(share * power, limit.min(self.limit));
         let terms = &self.terms[..kept];
         graph.trimmed_power = (power - terms.iter().map(|term| term.power).sum::<f32>()).max(0.0);
         graph.chosen.clear();
         graph.chosen.extend_from_slice(terms);
-        self.list_chosen(observation, graph);
+    }
+
+    /// The tap, the shift and the gain along the rows of each term that was last chosen.
+    pub fn parabolas(&self, graph: &Graph) -> impl Iterator<Item = (usize, usize, [Complex32; 3])> {
+        let parabola = |term: &Term| self.from_taps.parabola(term.cell as usize);
+        graph.chosen.iter().map(move |term| (term.tap.into(), term.shift.into(), parabola(term)))
     }
 
     fn list_chosen(&self, observation: &Observation, graph: &mut Graph) {
         graph.kept.clear();
         for row in 0..self.rows {
             let position = observation.taps.position(row as f32);
-            graph.kept.edges.extend(graph.chosen.iter().filter_map(|term| {
+            for term in &graph.chosen {
                 let gain = self.from_taps.coefficient(term.cell as usize, position);
-                term.edge(gain, row, self.rows, observation.data_rows())
-            }));
+                if let Some(edge) = term.edge(gain, row, self.rows, observation.data_rows()) {
+                    graph.kept.edges.push(edge);
+                }
+            }
             graph.kept.ends.push(graph.kept.edges.len());
         }
     }

@@ -1,10 +1,17 @@
 //! SSS, ICMP, TMP, S-ICMP and S-TMP (Ge et al., sections IV and V), on either schedule.
 //!
 //! They differ only in which branches form an equaliser, and in how many edges a row keeps.
+//! [`graph`] chooses the edges, [`node`] is the arithmetic of the messages, and [`flooding`] and
+//! [`layered`] are the two orders in which that is applied.
 
+mod first_sweep;
+mod flooding;
 mod graph;
+mod layered;
 mod node;
+mod rotator;
 
+use self::first_sweep::FirstSweep;
 use self::graph::{Graph, GraphBuilder, edge_limit};
 use self::node::{Exchange, Messages, Nodes, Observed};
 use super::Convolver;
@@ -14,12 +21,6 @@ use crate::dsp::lanes::{LANES, Reals};
 use crate::dsp::simd::vectorized;
 use crate::waveform::{Grid, Modulation, Profile, Transform};
 
-/// The share of the power that a branch's symbols leave unexplained which the layered schedule
-/// adds to its noise: in the first sweep, after it, and when cautious. Without that, messages at a high SNR
-/// harden before they are right, and more signal loses more frames.
-const FIRST_DISTRUST: f32 = 0.05;
-const DISTRUST: f32 = 0.2;
-const CAUTIOUS_DISTRUST: f32 = 0.9;
 /// What all branches behind one matched filter know, in units of what one does.
 const FRESH_EVIDENCE: f32 = 1.1;
 
@@ -41,6 +42,7 @@ pub(super) struct MessagePassing {
     equalisers: Vec<Vec<Branch>>,
     builder: GraphBuilder,
     nodes: Nodes,
+    first_sweep: FirstSweep,
     transform: Transform,
     convolver: Convolver,
     fresh: bool,
@@ -104,6 +106,7 @@ impl MessagePassing {
                 .collect(),
             builder: GraphBuilder::new(settings, profile),
             nodes: Nodes::new(profile),
+            first_sweep: FirstSweep::new(profile),
             transform: Transform::new(profile),
             convolver: Convolver::new(profile.delay_bins, profile.delay_window),
             fresh: true,
@@ -157,81 +160,6 @@ impl MessagePassing {
         }
     }
 
-    /// Algorithm 1, with the other equaliser's extrinsic output as its prior. The posterior is
-    /// left in `totals`.
-    fn flood(&mut self, equaliser: usize, observation: &Observation, symbols: Symbols<'_>) {
-        let rows = self.means.rows();
-        self.totals.copy_from(&self.from_other);
-        symbols.moments(Some(&self.totals), &mut self.means, Some(&mut self.variances));
-        for Branch { index, graph, residual, floor, .. } in &mut self.equalisers[equaliser] {
-            residual.copy_rows(&observation.branches[*index], 0..rows);
-            self.transform.demodulate(residual, 0..rows);
-            floor.fill(Reals([observation.noise_variance(); LANES]));
-            for row in 0..rows {
-                let (edges, moments) =
-                    ((row, graph.trimmed.row(row)), (&self.means, &self.variances[..]));
-                vectorized!(simd => node::absorb(simd, &mut self.nodes, edges, moments, residual, floor));
-            }
-        }
-        let mut decided_before = 0;
-        for iteration in 0..self.settings.iterations {
-            self.previous.copy_from(&self.totals);
-            self.sweep::<true>(equaliser, symbols.prior, iteration == 0);
-            let decided = symbols.decided(&self.totals, self.settings.confidence);
-            if iteration == 0 || decided > decided_before {
-                self.best.copy_from(&self.totals);
-            }
-            decided_before = decided;
-            if decided == symbols.rows * self.means.columns() {
-                break;
-            }
-        }
-        self.totals.copy_from(&self.best);
-        self.best.add(&self.from_other, -1.0);
-        std::mem::swap(&mut self.best, &mut self.from_other);
-    }
-
-    /// One layered sweep. The whole channel is first cancelled in the time domain, where it has
-    /// few taps; the sweep then only corrects the kept edges.
-    fn layer(&mut self, equaliser: usize, observation: &Observation, symbols: Symbols<'_>) {
-        let (rows, data) = (self.means.rows(), 0..symbols.rows);
-        let variance = symbols.moments(Some(&self.totals), &mut self.means, None);
-        let blind = self.fresh && equaliser == 0 && symbols.prior.is_none();
-        if !blind {
-            self.signal.copy_rows(&self.means, data.clone());
-            self.transform.modulate(&mut self.signal, data.clone());
-        }
-        let noise = observation.noise_variance();
-        let distrust = match (blind, self.is_cautious(symbols.prior)) {
-            (true, _) => FIRST_DISTRUST,
-            (_, false) => DISTRUST,
-            (_, true) => CAUTIOUS_DISTRUST,
-        };
-        for Branch { index, graph, residual, floor, .. } in &mut self.equalisers[equaliser] {
-            residual.copy_rows(&observation.branches[*index], 0..rows);
-            if !blind {
-                self.convolver.subtract(
-                    &observation.taps,
-                    *index,
-                    &self.signal,
-                    data.clone(),
-                    residual,
-                );
-            }
-            let reached = rows.min(data.end + observation.taps.span.end);
-            self.transform.demodulate(residual, 0..reached);
-            let cells = (data.end * residual.columns()) as f32;
-            let unexplained = (residual.dot(residual, reached) / cells
-                - noise * reached as f32 / data.end as f32)
-                .max(0.0);
-
-            floor.fill(Reals(
-                [noise + graph.trimmed_power * variance + distrust * unexplained; LANES],
-            ));
-        }
-        self.sweep::<false>(equaliser, symbols.prior, self.fresh);
-    }
-
     /// The paper treats the branches' noise as independent, so each branch after the first counts
     /// mostly the same evidence again. A decoder needs that undone.
     fn evidence_weight(&self, observation: &Observation) -> f32 {
@@ -250,6 +178,12 @@ impl Detector for MessagePassing {
         if repeats { self.settings.rounds } else { 1 }
     }
 
+    /// Measured in fading: the weakest QPSK frames that came through were at 0.67. Denser
+    /// constellations start far lower, and may still get there.
+    fn hopeless_below(&self, _: f32) -> f32 {
+        if self.modulation == Modulation::Qpsk && self.equalisers.len() > 1 { 0.5 } else { 0.0 }
+    }
+
     fn start(&mut self, observation: &Observation, modulation: Modulation) {
         self.modulation = modulation;
         self.fresh = true;
@@ -259,6 +193,25 @@ impl Detector for MessagePassing {
         for branch in self.equalisers.iter_mut().flatten() {
             self.builder.build(observation, branch.index, &mut branch.graph);
         }
+    }
+
+    fn quick_round(
+        &mut self,
+        observation: &Observation,
+        modulation: Modulation,
+        extrinsic: &mut SoftBits,
+    ) -> bool {
+        let (taps, rows) = (&observation.taps, observation.data_rows());
+        let suits = self.settings.kind.trims()
+            && self.settings.schedule == Schedule::Layered
+            && modulation == Modulation::Qpsk
+            && rows + taps.span.end <= taps.rows() + 1;
+        if suits {
+            let symbols = Symbols { modulation, rows, prior: None };
+            self.layer_once(observation, symbols);
+            symbols.soft_bits(&self.totals, self.evidence_weight(observation), extrinsic);
+        }
+        suits
     }
 
     fn revise(&mut self, observation: &Observation, _: Modulation) {

@@ -8,6 +8,7 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use super::graph::Edge;
+use super::rotator::Rotator;
 use crate::detect::SoftBits;
 use crate::detect::denoise::{Belief, Evidence};
 use crate::detect::relation::wrap_phase;
@@ -32,33 +33,6 @@ impl Messages {
 
     pub fn new(count: usize) -> Self {
         Self { first: vec![Lanes::default(); count], second: vec![Reals::default(); count] }
-    }
-}
-
-/// Rows of means and variances, each stored twice over so that a load can start at any bin.
-struct Rotator {
-    bins: usize,
-    stride: usize,
-    values: Vec<f32>,
-}
-
-impl Rotator {
-    /// A row's strips must be stored last to first, so that no spare lane overwrites a bin.
-    #[inline(always)]
-    fn store<S: Simd>(&mut self, row: usize, strip: usize, mean: Vector<S>, variance: f32x16<S>) {
-        for (part, value) in [mean.re, mean.im, variance].into_iter().enumerate() {
-            let values = &mut self.values[(3 * row + part) * self.stride + strip * LANES..];
-            value.store_slice(&mut values[..LANES]);
-            value.store_slice(&mut values[self.bins..][..LANES]);
-        }
-    }
-
-    #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, row: usize, first_bin: usize) -> (Vector<S>, f32x16<S>) {
-        let values = &self.values[3 * row * self.stride + first_bin..];
-        let re = f32x16::from_slice(simd, &values[..LANES]);
-        let im = f32x16::from_slice(simd, &values[self.stride..][..LANES]);
-        (Vector { re, im }, f32x16::from_slice(simd, &values[2 * self.stride..][..LANES]))
     }
 }
 
@@ -104,13 +78,11 @@ impl Nodes {
         for bin in 0..strips * LANES {
             wrap_phases[bin / LANES].set(bin % LANES, wrap_phase(profile, bin));
         }
-        let stride = 2 * strips * LANES;
-        let rotator = Rotator { bins, stride, values: vec![0.0; 3 * (bins + 1) * stride] };
         Self {
             rows: profile.delay_bins,
             strips,
             wrap_phases,
-            rotator,
+            rotator: Rotator::new(bins + 1, bins),
             groups: Vec::with_capacity(bins),
         }
     }
@@ -315,7 +287,7 @@ fn scatter<S: Simd, const BITS: usize, const FLOODING: bool>(
 
 /// The variance of a symbol with this mean and mean energy.
 #[inline(always)]
-fn spread<S: Simd>(mean: Vector<S>, energy: f32x16<S>) -> f32x16<S> {
+pub(super) fn spread<S: Simd>(mean: Vector<S>, energy: f32x16<S>) -> f32x16<S> {
     (-mean.re).mul_add(mean.re, (-mean.im).mul_add(mean.im, energy)).max(0.0)
 }
 

@@ -1,64 +1,38 @@
-//! A layered decoder, with the Z checks of a row as lanes.
+//! A layered decoder (Hocevar, 2004), with the Z checks of a row as lanes of 8 bits.
 //!
-//! Messages have 8 bits, which doubles the lanes of the check rule. Beliefs have 16, so they never
-//! saturate, and a message or a channel's soft bit can always be taken out of them again.
+//! A belief is the channel's soft bit plus every check's message. Where that sum saturates, only the
+//! part of the message that fitted is stored. Taking a message out again is therefore exact, and so
+//! is replacing the channel's soft bit.
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
-use fearless_simd::{i8x64, i16x32, prelude::*};
+use fearless_simd::{i8x64, prelude::*};
 use fearless_simd_macros::simd;
 
-use super::check::{self, unrolled};
+use super::check::Checks;
 use super::code::{Block, Code};
 use crate::dsp::simd::vectorized;
 
 /// Checks per step.
 const WIDTH: usize = 64;
+const MOST_DEGREE: usize = 19;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct Beliefs([[i16; WIDTH / 2]; 2]);
+struct Bytes([i8; WIDTH]);
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct Messages([i8; WIDTH]);
-
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 struct Column {
-    /// Its start follows its end again, so that a load can begin at any bit.
-    beliefs: Vec<Beliefs>,
+    /// Where its beliefs begin. They go on round the circle, so that a load can begin at any bit.
+    offset: usize,
     /// The bit that is stored first: the shift of the last block that wrote it.
     rotation: usize,
 }
 
 impl Column {
+    /// The place of the bit that the first check of `block` takes, from the column's offset.
     #[inline(always)]
-    fn view(&self, shift: usize, lifting: usize) -> View<'_> {
-        let start = wrap(shift + lifting - self.rotation, lifting);
-        View { beliefs: &cast_slice(&self.beliefs)[..lifting + WIDTH], start }
-    }
-
-    #[inline(always)]
-    fn close_circle(&mut self, rotation: usize, lifting: usize) {
-        let head: [i16; WIDTH] = bytemuck::cast(self.beliefs[0]);
-        cast_slice_mut(&mut self.beliefs)[lifting..][..WIDTH].copy_from_slice(&head);
-        self.rotation = rotation;
-    }
-}
-
-/// A column in the order of one block's checks.
-#[derive(Clone, Copy)]
-struct View<'a> {
-    beliefs: &'a [i16],
-    start: usize,
-}
-
-impl View<'_> {
-    #[inline(always)]
-    fn load<S: Simd>(self, simd: S, chunk: usize, lifting: usize) -> (i16x32<S>, i16x32<S>) {
-        // The `min` changes nothing, but spares the bounds checks.
-        let start = wrap(self.start + chunk * WIDTH, lifting).min(lifting);
-        let (low, high) = self.beliefs[start..][..WIDTH].split_at(WIDTH / 2);
-        (i16x32::from_slice(simd, low), i16x32::from_slice(simd, high))
+    fn start(self, block: &Block, lifting: usize) -> usize {
+        wrap(block.shift + lifting - self.rotation, lifting)
     }
 }
 
@@ -71,24 +45,26 @@ fn wrap(position: usize, lifting: usize) -> usize {
 /// The state of one codeword, which carries over when its input is revised.
 pub(crate) struct Decoder {
     code: Code,
-    /// Steps per block.
-    chunks: usize,
+    beliefs: Vec<Bytes>,
     columns: Vec<Column>,
-    /// A row writes its columns to these, in its own rotation, so that every store is aligned.
-    spares: Vec<Column>,
-    messages: Vec<Messages>,
+    /// A row writes its columns to these offsets, in its own rotation, so that every store is aligned.
+    spares: Vec<usize>,
+    messages: Vec<Bytes>,
 }
 
 impl Decoder {
     pub fn new(code: &Code) -> Self {
-        let chunks = code.lifting.div_ceil(WIDTH);
-        let column = Column { beliefs: vec![Beliefs::zeroed(); chunks + 1], rotation: 0 };
+        let (steps, columns) = (code.lifting.div_ceil(WIDTH), code.length() / code.lifting);
+        let slots = columns + code.rows.iter().map(Vec::len).max().unwrap_or(0);
+        let offset = |slot: usize| slot * (steps + 1) * WIDTH;
         Self {
             code: code.clone(),
-            chunks,
-            columns: vec![column.clone(); code.length() / code.lifting],
-            spares: vec![column; code.rows.iter().map(Vec::len).max().unwrap_or(0)],
-            messages: vec![Messages::zeroed(); code.rows.concat().len() * chunks],
+            beliefs: vec![Bytes::zeroed(); offset(slots) / WIDTH],
+            columns: (0..columns)
+                .map(|slot| Column { offset: offset(slot), rotation: 0 })
+                .collect(),
+            spares: (columns..slots).map(offset).collect(),
+            messages: vec![Bytes::zeroed(); code.rows.concat().len() * steps],
         }
     }
 
@@ -99,11 +75,13 @@ impl Decoder {
 
     /// Improves `beliefs`, which are the channel's soft bits plus all messages since the reset.
     /// Returns whether they now form a codeword, stopping as soon as they do.
-    pub fn decode(&mut self, beliefs: &mut [i16], iterations: usize) -> bool {
+    pub fn decode(&mut self, beliefs: &mut [i8], iterations: usize) -> bool {
         let lifting = self.code.lifting;
         for (column, given) in self.columns.iter_mut().zip(beliefs.chunks_exact(lifting)) {
-            cast_slice_mut(&mut column.beliefs)[..lifting].copy_from_slice(given);
-            column.close_circle(0, lifting);
+            let stored = &mut cast_slice_mut(&mut self.beliefs)[column.offset..];
+            stored[..lifting].copy_from_slice(given);
+            stored.copy_within(..WIDTH, lifting);
+            column.rotation = 0;
         }
         let valid = (0..iterations).any(|_| {
             vectorized!(simd => {
@@ -112,7 +90,7 @@ impl Decoder {
             })
         });
         for (column, out) in self.columns.iter().zip(beliefs.chunks_exact_mut(lifting)) {
-            let stored: &[i16] = &cast_slice(&column.beliefs)[..lifting];
+            let stored: &[i8] = &cast_slice(&self.beliefs)[column.offset..][..lifting];
             let (late, early) = stored.split_at(lifting - column.rotation);
             out[..early.len()].copy_from_slice(early);
             out[early.len()..].copy_from_slice(late);
@@ -121,80 +99,94 @@ impl Decoder {
     }
 }
 
-fn iterate<S: Simd>(simd: S, decoder: &mut Decoder) {
-    let mut first_message = 0;
-    for row in 0..decoder.code.rows.len() {
-        let degree = decoder.code.rows[row].len();
-        // With the degree fixed at compile time, a check's inputs stay in registers.
-        let update = match degree {
-            3 => update_row::<S, 3>,
-            4 => update_row::<S, 4>,
-            5 => update_row::<S, 5>,
-            6 => update_row::<S, 6>,
-            7 => update_row::<S, 7>,
-            8 => update_row::<S, 8>,
-            9 => update_row::<S, 9>,
-            10 => update_row::<S, 10>,
-            19 => update_row::<S, 19>,
-            _ => unreachable!("no base graph has a row of another degree"),
-        };
-        update(simd, decoder, row, first_message);
-        first_message += degree * decoder.chunks;
-    }
+#[inline(always)]
+fn load<S: Simd>(simd: S, beliefs: &[i8], first: usize) -> i8x64<S> {
+    i8x64::from_slice(simd, &beliefs[first..first + WIDTH])
+}
+
+/// One block of the row at work: where it reads, as a [`Column`] counts, and where it writes.
+#[derive(Clone, Copy, Default)]
+struct Edge {
+    source: usize,
+    start: usize,
+    target: usize,
 }
 
 #[simd]
-fn update_row<S: Simd, const DEGREE: usize>(
-    simd: S,
-    decoder: &mut Decoder,
-    row: usize,
-    first_message: usize,
-) {
-    let Decoder { code, chunks, columns, spares, messages } = decoder;
-    let (blocks, chunks) = (&code.rows[row][..DEGREE], *chunks);
-    // Known to be small, it spares the checks for overflow.
-    let lifting = usize::from(code.lifting as u16);
-    let sources: [View<'_>; DEGREE] =
-        std::array::from_fn(|edge| columns[blocks[edge].column].view(blocks[edge].shift, lifting));
-    let spares: &mut [Column; DEGREE] = spares.first_chunk_mut().expect("no row is wider");
-    let targets = spares.each_mut().map(|spare| &mut spare.beliefs[..chunks]);
-    let stored = &mut messages[first_message..].as_chunks_mut::<DEGREE>().0[..chunks];
-    for (chunk, stored) in stored.iter_mut().enumerate() {
-        let mut inputs = [(i16x32::splat(simd, 0), i16x32::splat(simd, 0)); DEGREE];
-        let mut clipped = [i8x64::splat(simd, 0); DEGREE];
-        unrolled!(edge < DEGREE => {
-            let belief = sources[edge].load(simd, chunk, lifting);
-            let last = i8x64::load_array_ref(simd, &stored[edge].0).widen();
-            inputs[edge] = (belief.0 - last.0, belief.1 - last.1);
-            clipped[edge] = inputs[edge].0.saturating_narrow(inputs[edge].1);
-        });
-        let messages = check::messages(&clipped);
-        unrolled!(edge < DEGREE => {
-            messages[edge].store_array(&mut stored[edge].0);
-            let (message, [low, high]) = (messages[edge].widen(), &mut targets[edge][chunk].0);
-            (inputs[edge].0 + message.0).store_array(low);
-            (inputs[edge].1 + message.1).store_array(high);
-        });
+fn iterate<S: Simd>(simd: S, decoder: &mut Decoder) {
+    let Decoder { code, beliefs, columns, spares, messages } = decoder;
+    let (beliefs, lifting): (&mut [i8], _) = (cast_slice_mut(beliefs), code.lifting);
+    let (mut edges, mut messages) = ([Edge::default(); MOST_DEGREE], &mut messages[..]);
+    for row in &code.rows {
+        let edges = &mut edges[..row.len()];
+        for ((edge, block), spare) in edges.iter_mut().zip(row).zip(&mut *spares) {
+            let column = &mut columns[block.column];
+            *edge =
+                Edge { source: column.offset, start: column.start(block, lifting), target: *spare };
+            (*spare, *column) = (column.offset, Column { offset: *spare, rotation: block.shift });
+        }
+        for first in (0..lifting).step_by(WIDTH) {
+            let stored;
+            (stored, messages) = messages.split_at_mut(row.len());
+            update_checks(simd, edges, (first, lifting), stored, beliefs);
+        }
+        for edge in &*edges {
+            load(simd, beliefs, edge.target)
+                .store_slice(&mut beliefs[edge.target + lifting..][..WIDTH]);
+        }
     }
-    for (block, spare) in blocks.iter().zip(spares) {
-        spare.close_circle(block.shift, lifting);
-        std::mem::swap(spare, &mut columns[block.column]);
+}
+
+/// Renews the messages of the checks from `first` on, and the beliefs of their bits.
+#[inline(always)]
+fn update_checks<S: Simd>(
+    simd: S,
+    edges: &[Edge],
+    (first, lifting): (usize, usize),
+    stored: &mut [Bytes],
+    beliefs: &mut [i8],
+) {
+    // Until the reply, a message's place holds the belief without it.
+    let take_out = {
+        #[inline(always)]
+        |edge: &Edge, Bytes(message): &mut Bytes| {
+            let belief = load(simd, beliefs, edge.source + wrap(edge.start + first, lifting));
+            let input = belief.saturating_sub(i8x64::load_array_ref(simd, message));
+            input.store_array(message);
+            input
+        }
+    };
+    let mut checks =
+        Checks::new(take_out(&edges[0], &mut stored[0]), take_out(&edges[1], &mut stored[1]));
+    for (edge, message) in edges[2..].iter().zip(&mut stored[2..]) {
+        checks.add(take_out(edge, message));
+    }
+    let replies = checks.finish();
+    for (edge, Bytes(message)) in edges.iter().zip(stored) {
+        let input = i8x64::load_array_ref(simd, message);
+        let belief = input.saturating_add(replies.to(input));
+        (belief - input).store_array(message);
+        belief.store_slice(&mut beliefs[edge.target + first..edge.target + first + WIDTH]);
     }
 }
 
 #[simd]
 fn satisfied<S: Simd>(simd: S, decoder: &Decoder) -> bool {
-    let lifting = decoder.code.lifting;
+    let (lifting, beliefs) = (decoder.code.lifting, cast_slice(&decoder.beliefs));
     for row in &decoder.code.rows {
-        for chunk in 0..decoder.chunks {
-            let mut signs = (i16x32::splat(simd, 0), i16x32::splat(simd, 0));
-            for &Block { column, shift } in row {
-                let belief =
-                    decoder.columns[column].view(shift, lifting).load(simd, chunk, lifting);
-                signs = (signs.0 ^ belief.0, signs.1 ^ belief.1);
+        for first in (0..lifting).step_by(WIDTH) {
+            let mut signs = i8x64::splat(simd, 0);
+            for block in row {
+                let column = decoder.columns[block.column];
+                signs ^= load(
+                    simd,
+                    beliefs,
+                    column.offset + wrap(column.start(block, lifting) + first, lifting),
+                );
             }
-            let failed = signs.0.saturating_narrow(signs.1).simd_lt(0).to_bitmask();
-            if (failed.trailing_zeros() as usize) < WIDTH.min(lifting - chunk * WIDTH) {
+            if (signs.simd_lt(0).to_bitmask().trailing_zeros() as usize)
+                < WIDTH.min(lifting - first)
+            {
                 return false;
             }
         }

@@ -26,18 +26,18 @@ fn received(code: &Code, codeword: &[u8], es_n0_db: f32, seed: u64) -> Vec<f32> 
     for bit in code.sent().into_iter().flatten() {
         soft[bit] =
             2.0 * snr * (1.0 - 2.0 * f32::from(codeword[bit]) + noise[bit].re * (2.0 / snr).sqrt());
+        soft[bit] = soft[bit].clamp(-9.0, 9.0);
     }
     soft
 }
 
-fn decode(decoder: &mut Decoder, soft: &[f32], iterations: usize) -> (bool, Vec<i16>) {
-    let mut beliefs: Vec<i16> =
-        soft.iter().map(|llr| (llr * UNITS_PER_LLR).round() as i16).collect();
+fn decode(decoder: &mut Decoder, soft: &[f32], iterations: usize) -> (bool, Vec<i8>) {
+    let mut beliefs: Vec<i8> = soft.iter().map(|llr| (llr * UNITS_PER_LLR).round() as i8).collect();
     decoder.reset();
     (decoder.decode(&mut beliefs, iterations), beliefs)
 }
 
-fn decisions(beliefs: &[i16]) -> Vec<u8> {
+fn decisions(beliefs: &[i8]) -> Vec<u8> {
     beliefs.iter().map(|&belief| u8::from(belief < 0)).collect()
 }
 
@@ -99,13 +99,17 @@ fn a_checks_messages_are_those_of_the_tanh_rule() {
     inputs.iter_mut().for_each(|input| input[63] = i8::MIN);
     on_every_instruction_set(|| {
         let found = vectorized!(simd => {
-            check::messages(&inputs.map(|input| i8x64::load_array(simd, input))).map(|it| it.to_array())
+            let inputs = inputs.map(|input| i8x64::load_array(simd, input));
+            let mut checks = check::Checks::new(inputs[0], inputs[1]);
+            inputs[2..].iter().for_each(|&input| checks.add(input));
+            inputs.map(|input| checks.finish().to(input).to_array())
         });
         for lane in 0..64 {
             let tanh = |edge: usize| (f64::from(inputs[edge][lane]) / 12.0).tanh();
             let weakest = (0..6).min_by_key(|&edge| inputs[edge][lane].unsigned_abs()).unwrap();
             let others: f64 = (0..6).filter(|&edge| edge != weakest).map(tanh).product();
-            let error = f64::from(found[weakest][lane]) - 12.0 * others.atanh();
+            let error =
+                f64::from(found[weakest][lane]) - (12.0 * others.atanh()).clamp(-56.0, 56.0);
             assert!(error.abs() < 2.0, "lane {lane}: {error}");
         }
     });

@@ -125,6 +125,12 @@ impl Header {
         hasher.update(payload);
         hasher.finalize().to_be_bytes()
     }
+
+    /// The payload at the start of a decoded `message`, if the CRC-32 after it holds.
+    pub(in crate::modem) fn checked_payload<'a>(&self, message: &'a [u8]) -> Option<&'a [u8]> {
+        let (payload, rest) = message.split_at_checked(self.length.into())?;
+        rest.starts_with(&self.payload_check(payload)).then_some(payload)
+    }
 }
 
 /// The label of its frame in a recording, as in "OTFS 7 qpsk-1/2".

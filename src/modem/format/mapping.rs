@@ -23,6 +23,7 @@ pub(in crate::modem) struct PayloadMap {
     places: Vec<u32>,
     /// The same places, as indices of [`SoftBits`].
     soft_places: Vec<u32>,
+    soft_end: usize,
 }
 
 impl PayloadMap {
@@ -33,9 +34,11 @@ impl PayloadMap {
         let place = |(symbol, bit)| {
             ((8 * symbol + bit) as u32, soft.flat_index(symbol / bins, symbol % bins, bit) as u32)
         };
-        let (places, soft_places) = code.interleaving(data_rows * bins).map(place).unzip();
+        let (places, soft_places): (_, Vec<u32>) =
+            code.interleaving(data_rows * bins).map(place).unzip();
         let constellation = (0..=u8::MAX).map(|bits| modulation.symbol(bits)).collect();
-        Self { code, symbols: data_rows * bins, constellation, places, soft_places }
+        let soft_end = soft_places.iter().max().map_or(0, |&last| last as usize + 1);
+        Self { code, soft_end, symbols: data_rows * bins, constellation, places, soft_places }
     }
 
     /// The most payload bytes in a frame.
@@ -61,17 +64,24 @@ impl PayloadMap {
         }
     }
 
-    pub fn gather(&self, cells: &SoftBits, Llrs(coded): &mut Llrs) {
-        let cells = cells.flat();
-        coded
-            .iter_mut()
-            .zip(&self.soft_places)
-            .for_each(|(llr, &place)| *llr = cells[place as usize]);
+    /// `in_grid_order` is scratch space, small enough to stay in the cache while it is shuffled.
+    pub fn gather(&self, cells: &SoftBits, in_grid_order: &mut Llrs, Llrs(coded): &mut Llrs) {
+        in_grid_order.quantise(&cells.flat()[..self.soft_end]);
+        let cells = &in_grid_order.0[..];
+        // Eight at a time spares most of the loop's own work.
+        let ((groups, rest), places) =
+            (coded.as_chunks_mut::<8>(), self.soft_places.as_chunks::<8>());
+        for (group, places) in groups.iter_mut().zip(places.0) {
+            group.iter_mut().zip(places).for_each(|(llr, &place)| *llr = cells[place as usize]);
+        }
+        rest.iter_mut().zip(places.1).for_each(|(llr, &place)| *llr = cells[place as usize]);
     }
 
-    pub fn scatter(&self, Llrs(coded): &Llrs, cells: &mut SoftBits) {
-        let cells = cells.flat_mut();
-        coded.iter().zip(&self.soft_places).for_each(|(&llr, &place)| cells[place as usize] = llr);
+    pub fn scatter(&self, Llrs(coded): &Llrs, in_grid_order: &mut Llrs, cells: &mut SoftBits) {
+        in_grid_order.0.resize(self.soft_end, 0);
+        let steps = &mut in_grid_order.0[..];
+        coded.iter().zip(&self.soft_places).for_each(|(&llr, &place)| steps[place as usize] = llr);
+        in_grid_order.to_floats(cells.flat_mut());
     }
 }
 
@@ -87,9 +97,10 @@ fn header_cells(
 
 pub(in crate::modem) fn place_header(header: &Header, rows: Range<usize>, grid: &mut Grid) {
     let coded = convolutional::encode(&header.to_bytes());
+    let levels = [0, 1].map(|bit| Modulation::Qpsk.amplitude(bit) * HEADER_AMPLITUDE);
     for (row, bin, axes) in header_cells(rows, grid.columns()) {
-        let [re, im] = axes.map(|(index, flip)| coded[index] ^ flip);
-        grid.set(row, bin, Modulation::Qpsk.symbol(re | im << 1) * HEADER_AMPLITUDE);
+        let [re, im] = axes.map(|(index, flip)| levels[usize::from((coded[index] ^ flip) & 1)]);
+        grid.set(row, bin, Complex32::new(re, im));
     }
 }
 

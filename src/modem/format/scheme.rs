@@ -29,8 +29,8 @@ pub enum Scheme {
     QpskRate18 = 17,
     /// `qpsk-0.24`
     QpskRate24 = 18,
-    /// `qpsk-0.32`
-    QpskRate32 = 19,
+    /// `qpsk-0.315`
+    QpskRate315 = 19,
     /// `qpsk-0.41`
     QpskRate41 = 20,
     /// `qpsk-0.63`
@@ -74,7 +74,7 @@ impl Scheme {
         Self::QpskRate13,
         Self::QpskRate18,
         Self::QpskRate24,
-        Self::QpskRate32,
+        Self::QpskRate315,
         Self::QpskThird,
         Self::QpskRate41,
         Self::QpskHalf,
@@ -139,7 +139,7 @@ impl Scheme {
             Self::QpskRate13 => ("qpsk-0.13", Modulation::Qpsk, (13, 100)),
             Self::QpskRate18 => ("qpsk-0.18", Modulation::Qpsk, (18, 100)),
             Self::QpskRate24 => ("qpsk-0.24", Modulation::Qpsk, (24, 100)),
-            Self::QpskRate32 => ("qpsk-0.32", Modulation::Qpsk, (32, 100)),
+            Self::QpskRate315 => ("qpsk-0.315", Modulation::Qpsk, (315, 1000)),
             Self::QpskRate41 => ("qpsk-0.41", Modulation::Qpsk, (41, 100)),
             Self::QpskRate63 => ("qpsk-0.63", Modulation::Qpsk, (63, 100)),
             Self::Qam16Rate42 => ("16qam-0.42", Modulation::Qam16, (42, 100)),

@@ -13,12 +13,12 @@ use crate::modem::Scheme;
 use crate::modem::format::mapping::CHECK_BYTES;
 use crate::waveform::Profile;
 
-/// The most soft bits that are kept: 16 MB, or some hundreds of frames.
+/// The most soft bits that are kept: 4 MB, or some hundreds of frames.
 const MOST_SOFT_BITS: usize = 1 << 22;
 /// A frame is forgotten once so many others have come, long before its sequence number recurs.
 const LIFETIME_FRAMES: u64 = 4096;
 /// No copy is trusted further than this, so that another can overrule one that met interference.
-const LLR_LIMIT: f32 = 8.0;
+const LLR_LIMIT: i8 = 40;
 const ITERATIONS: usize = 30;
 
 struct Kept {
@@ -62,7 +62,7 @@ impl Combiner {
             self.spare.extend(earlier.map(|kept| kept.sum));
             return None;
         }
-        let limited = soft.iter().map(|llr| llr.clamp(-LLR_LIMIT, LLR_LIMIT));
+        let limited = soft.iter().map(|&llr| llr.clamp(-LLR_LIMIT, LLR_LIMIT));
         let Some(mut kept) = earlier.filter(|kept| self.frames - kept.since < LIFETIME_FRAMES)
         else {
             let mut sum = self.make_room(soft.len());
@@ -70,7 +70,7 @@ impl Combiner {
             self.kept.push_back(Kept { header, sum, since: self.frames });
             return None;
         };
-        kept.sum.0.iter_mut().zip(limited).for_each(|(sum, llr)| *sum += llr);
+        kept.sum.0.iter_mut().zip(limited).for_each(|(sum, llr)| *sum = sum.saturating_add(llr));
 
         let known = self.decoders.iter().position(|(scheme, _)| *scheme == header.scheme);
         let index = known.unwrap_or_else(|| {
@@ -79,10 +79,7 @@ impl Combiner {
         });
         let decoder = &mut self.decoders[index].1;
         decoder.start(header.sequence, usize::from(header.length) + CHECK_BYTES);
-        let payload = decoder.decode(&kept.sum, ITERATIONS).and_then(|message| {
-            let (payload, rest) = message.split_at_checked(header.length.into())?;
-            rest.starts_with(&header.payload_check(payload)).then_some(payload)
-        });
+        let payload = header.checked_payload(decoder.decode(&kept.sum, ITERATIONS));
         match payload {
             Some(_) => self.spare.push(kept.sum),
             None => self.kept.push_back(kept),

@@ -11,7 +11,7 @@ use super::header::HeaderReader;
 use super::payload::PayloadReader;
 use super::reestimate::Reestimator;
 use super::sync::FrameSamples;
-use super::{Frame, Layout, SyncedFrame};
+use super::{Frame, Header, Layout, SyncedFrame};
 use crate::Result;
 use crate::detect::{Detector, Observation};
 use crate::modem::format::header::HeaderFault;
@@ -58,7 +58,7 @@ impl FrameDecoder {
         let mut spare = std::mem::take(&mut self.spare);
         for (attempt, samples) in synced.versions().iter().enumerate() {
             spare.begin(synced, samples);
-            self.run_stages(samples, effort, &mut spare);
+            self.run_stages(samples, (effort, attempt == 0), &mut spare);
             spare.detailed = detailed;
             if detailed {
                 spare.detail.fill(&self.observation, &mut self.header.equaliser);
@@ -73,12 +73,16 @@ impl FrameDecoder {
         self.spare = spare;
     }
 
-    /// A frame's whole way from samples to bytes.
-    fn run_stages(&mut self, samples: &FrameSamples, effort: Effort, frame: &mut Frame) {
+    /// A frame's whole way from samples to bytes. `is_best` says that these are its clearest samples.
+    fn run_stages(
+        &mut self,
+        samples: &FrameSamples,
+        (effort, is_best): (Effort, bool),
+        frame: &mut Frame,
+    ) {
         let Self { filter, estimator, canceller, payload, observation, clock, .. } = self;
 
-        filter.fill_pilots(samples);
-        filter.fill_slots(samples, &mut observation.branches);
+        filter.fill_all(samples, &mut observation.branches);
         clock.charge(|times| &mut times.sync);
 
         let powers = estimator.estimate(&filter.pilots, &mut observation.taps);
@@ -94,8 +98,34 @@ impl FrameDecoder {
         canceller.cancel_header(&header, observation);
         clock.charge(|times| &mut times.header);
 
-        payload.start(&header, observation);
-        let mut budget = Budget::new(effort, payload.detector.rounds(), samples.is_masked());
+        if payload.detect_quickly(&header, observation, frame.snr_db) {
+            clock.charge(|times| &mut times.detect);
+            if let Some(bytes) = payload.decode_quickly(&header) {
+                frame.set_payload(bytes);
+                frame.rounds = 1;
+                return clock.charge(|times| &mut times.decode);
+            }
+        }
+        self.take_turns(&header, samples, (effort, is_best), frame);
+    }
+
+    /// Detects and decodes in turn, until the CRC holds or the budget is spent.
+    fn take_turns(
+        &mut self,
+        header: &Header,
+        samples: &FrameSamples,
+        (effort, is_best): (Effort, bool),
+        frame: &mut Frame,
+    ) {
+        let Self { filter, estimator, canceller, payload, observation, clock, .. } = self;
+        payload.start(header, observation);
+        self.reestimator.start();
+        let mut budget = Budget::new(effort, payload.detector.rounds(), payload.code_rate());
+        budget.cleaned = samples.is_masked();
+        // Where cleaning has helped, putting our signal back can raise any margin.
+        if !(budget.cleaned && is_best) {
+            budget.hopeless = payload.detector.hopeless_below(payload.code_rate());
+        }
         loop {
             payload.detect(observation);
             frame.rounds += 1;

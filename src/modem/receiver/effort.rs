@@ -2,12 +2,15 @@
 
 /// Rounds beyond the detector's own for a frame that keeps improving.
 const EXTRA_ROUNDS: usize = 17;
-/// LDPC iterations per round. The decoder carries on from round to round.
+/// LDPC iterations per round. The decoder carries on from round to round. Codes below this rate
+/// converge more slowly, and get half as many again.
 const ITERATIONS: usize = 8;
+const LOW_RATE: f32 = 0.45;
 /// A round has stalled if at its pace the soft bits would need this many more to hold the message,
 /// or if it adds less than this share of the message.
 const PATIENCE_ROUNDS: f32 = 8.0;
 const LEAST_GAIN: f32 = 0.005;
+/// A frame whose soft bits do hold the message gets one more.
 const MOST_STALLS: usize = 3;
 
 /// How hard to try. A live receiver lowers it when it falls behind.
@@ -35,25 +38,38 @@ pub(super) struct Budget {
     effort: Effort,
     most_rounds: usize,
     /// Cleaning cut into the signal, and each new estimate puts more of it back.
-    cleaned: bool,
+    pub cleaned: bool,
+    /// A first round with less of a margin is the last.
+    pub hopeless: f32,
+    iterations: usize,
     rounds: usize,
     best_margin: f32,
     stalls: usize,
 }
 
 impl Budget {
-    pub fn new(effort: Effort, detector_rounds: usize, cleaned: bool) -> Self {
+    pub fn new(effort: Effort, detector_rounds: usize, code_rate: f32) -> Self {
         let most_rounds = match effort {
             Effort::Least => 1,
             Effort::Plain => detector_rounds,
             Effort::Full => detector_rounds + EXTRA_ROUNDS,
         };
-        Self { effort, most_rounds, cleaned, rounds: 0, best_margin: 0.0, stalls: 0 }
+        let iterations = if code_rate < LOW_RATE { ITERATIONS * 3 / 2 } else { ITERATIONS };
+        Self {
+            effort,
+            most_rounds,
+            iterations,
+            cleaned: false,
+            hopeless: 0.0,
+            rounds: 0,
+            best_margin: 0.0,
+            stalls: 0,
+        }
     }
 
     /// The LDPC iterations for this round; more if it is the last.
     pub fn iterations(&self) -> usize {
-        if self.rounds + 1 >= self.most_rounds { 2 * ITERATIONS } else { ITERATIONS }
+        if self.rounds + 1 >= self.most_rounds { 2 * self.iterations } else { self.iterations }
     }
 
     /// `margin` is the information in the round's soft bits over that in the message.
@@ -66,7 +82,10 @@ impl Budget {
         self.stalls = if margin > self.best_margin + needed { 0 } else { self.stalls + 1 };
         self.best_margin = self.best_margin.max(margin);
         self.rounds += 1;
-        if self.rounds >= self.most_rounds || self.stalls >= MOST_STALLS {
+        if self.rounds == 1 && margin < self.hopeless
+            || self.rounds >= self.most_rounds
+            || self.stalls >= MOST_STALLS + usize::from(margin > 1.05)
+        {
             Step::GiveUp
         } else if self.effort == Effort::Full && (self.cleaned || self.rounds.is_multiple_of(2)) {
             Step::Reestimate
@@ -81,7 +100,7 @@ mod tests {
     use super::*;
 
     fn steps(effort: Effort, first_margin: f32, gain: f32) -> Vec<Step> {
-        let mut budget = Budget::new(effort, 3, false);
+        let mut budget = Budget { hopeless: 0.4, ..Budget::new(effort, 3, 0.5) };
         let all = (0u8..).map(|round| budget.after_failure(first_margin + gain * f32::from(round)));
         all.take_while(|&step| step != Step::GiveUp).collect()
     }
@@ -91,12 +110,13 @@ mod tests {
         assert_eq!(steps(Effort::Full, 0.95, 0.01).len(), 19);
         assert_eq!(steps(Effort::Full, 0.5, 0.01), [Step::Detect, Step::Reestimate, Step::Detect]);
         assert_eq!(steps(Effort::Plain, 0.95, 0.01), [Step::Detect, Step::Detect]);
+        assert_eq!(steps(Effort::Full, 0.39, 0.1), []);
         assert_eq!(steps(Effort::Least, 0.95, 0.01), []);
     }
 
     #[test]
     fn a_strong_first_round_does_not_make_later_progress_look_like_none() {
-        let mut budget = Budget::new(Effort::Full, 4, false);
+        let mut budget = Budget::new(Effort::Full, 4, 0.5);
         for margin in [0.99, 0.8, 0.85, 0.9, 0.95] {
             assert_ne!(budget.after_failure(margin), Step::GiveUp);
         }

@@ -10,6 +10,12 @@ use crate::fec::{Llrs, PayloadDecoder};
 use crate::modem::format::mapping::CHECK_BYTES;
 use crate::modem::{Header, Layout, PayloadKind, Scheme};
 
+/// A quick round is tried from this far above the scheme's Shannon limit, and decoded if it has this
+/// margin. Whatever it misses, the full rounds then get.
+const QUICK_SPARE_DB: f32 = 6.0;
+const QUICK_MARGIN: f32 = 0.7;
+const QUICK_ITERATIONS: usize = 12;
+
 pub(super) struct PayloadReader {
     layout: Arc<Layout>,
     pub detector: Box<dyn Detector>,
@@ -22,6 +28,7 @@ pub(super) struct PayloadReader {
     has_feedback: bool,
     /// Either of those, in the order of the code.
     coded: Llrs,
+    in_grid_order: Llrs,
 }
 
 impl PayloadReader {
@@ -35,11 +42,47 @@ impl PayloadReader {
             from_decoder: SoftBits::new(&layout.profile),
             has_feedback: false,
             coded: Llrs::default(),
+            in_grid_order: Llrs::default(),
         }
+    }
+
+    /// Tries the detector's quick round, if the frame's `snr_db` is high enough for its scheme.
+    pub fn detect_quickly(
+        &mut self,
+        header: &Header,
+        observation: &Observation,
+        snr_db: f32,
+    ) -> bool {
+        let shannon_db = 10.0 * (header.scheme.information_bits_per_symbol().exp2() - 1.0).log10();
+        snr_db > shannon_db + QUICK_SPARE_DB
+            && self.detector.quick_round(
+                observation,
+                header.scheme.modulation(),
+                &mut self.from_detector,
+            )
+    }
+
+    /// Decodes the quick round, unless it holds too little information for that.
+    pub fn decode_quickly(&mut self, header: &Header) -> Option<&[u8]> {
+        self.start_decoder(header);
+        self.layout.payload_map(header.scheme).gather(
+            &self.from_detector,
+            &mut self.in_grid_order,
+            &mut self.coded,
+        );
+        if self.margin() < QUICK_MARGIN {
+            return None;
+        }
+        header.checked_payload(self.decoders[0].1.decode(&self.coded, QUICK_ITERATIONS))
     }
 
     /// Begins the payload that `header` describes.
     pub fn start(&mut self, header: &Header, observation: &Observation) {
+        self.start_decoder(header);
+        self.detector.start(observation, header.scheme.modulation());
+    }
+
+    fn start_decoder(&mut self, header: &Header) {
         let map = self.layout.payload_map(header.scheme);
         let known = self.decoders.iter().position(|(scheme, _)| *scheme == header.scheme);
         let index = known.unwrap_or_else(|| {
@@ -48,9 +91,13 @@ impl PayloadReader {
         });
         self.decoders.swap(0, index);
         self.decoders[0].1.start(header.sequence, usize::from(header.length) + CHECK_BYTES);
-        self.coded.0.resize(map.coded_bits(), 0.0);
-        self.detector.start(observation, header.scheme.modulation());
+        self.coded.0.resize(map.coded_bits(), 0);
         (self.header, self.has_feedback) = (*header, false);
+    }
+
+    pub fn code_rate(&self) -> f32 {
+        let (numerator, denominator) = self.header.scheme.rate();
+        numerator as f32 / denominator as f32
     }
 
     /// Runs one round of the detector.
@@ -61,10 +108,12 @@ impl PayloadReader {
 
     /// Runs the decoder on that round. Gives the payload if its CRC holds.
     pub fn decode(&mut self, iterations: usize) -> Option<&[u8]> {
-        self.layout.payload_map(self.header.scheme).gather(&self.from_detector, &mut self.coded);
-        let message = self.decoders[0].1.decode(&self.coded, iterations)?;
-        let (payload, rest) = message.split_at(self.header.length.into());
-        rest.starts_with(&self.header.payload_check(payload)).then_some(payload)
+        self.layout.payload_map(self.header.scheme).gather(
+            &self.from_detector,
+            &mut self.in_grid_order,
+            &mut self.coded,
+        );
+        self.header.checked_payload(self.decoders[0].1.decode(&self.coded, iterations))
     }
 
     /// The information in the last round's soft bits, over that in the message.
@@ -82,7 +131,11 @@ impl PayloadReader {
     /// Makes what the decoder has learnt the prior of the next round.
     pub fn feed_back(&mut self) {
         self.decoders[0].1.feedback(&mut self.coded);
-        self.layout.payload_map(self.header.scheme).scatter(&self.coded, &mut self.from_decoder);
+        self.layout.payload_map(self.header.scheme).scatter(
+            &self.coded,
+            &mut self.in_grid_order,
+            &mut self.from_decoder,
+        );
         self.has_feedback = true;
     }
 }

@@ -15,15 +15,30 @@ use crate::detect::Observation;
 use crate::modem::Layout;
 use crate::waveform::{Grid, Modulation};
 
+/// At QPSK's low SNR, the decoder's soft bits have taken in much of the noise that they are then
+/// compared with. Scaling them down gains about 0.05 dB.
+const QPSK_TRUST: f32 = 0.7;
+
 pub(super) struct Reestimator {
     /// The branches with nothing cancelled.
     received: Vec<Grid>,
+    /// Whether those are this frame's, as they came from the matched filter.
+    is_filled: bool,
     restorer: Restorer,
 }
 
 impl Reestimator {
     pub fn new(layout: &Arc<Layout>, observation: &Observation) -> Self {
-        Self { received: observation.branches.clone(), restorer: Restorer::new(layout) }
+        Self {
+            received: observation.branches.clone(),
+            is_filled: false,
+            restorer: Restorer::new(layout),
+        }
+    }
+
+    /// Forgets the last frame.
+    pub fn start(&mut self) {
+        self.is_filled = false;
     }
 
     /// Renews the channel and the branches in `observation`, and tells the detector.
@@ -35,8 +50,10 @@ impl Reestimator {
         observation: &mut Observation,
     ) {
         // Few frames come this far, so the others are spared keeping a copy of their branches.
-        filter.fill_slots(samples, &mut self.received);
-        estimator.whiten(&mut self.received);
+        if !std::mem::replace(&mut self.is_filled, !samples.is_masked()) {
+            filter.fill_slots(samples, &mut self.received);
+            estimator.whiten(&mut self.received);
+        }
         if samples.is_masked() {
             payload.from_detector.add(&payload.from_decoder);
             self.reset(observation);
@@ -47,7 +64,9 @@ impl Reestimator {
             }
         }
         self.reset(observation);
-        canceller.cancel_all(modulation, &payload.from_decoder, observation);
+        let trust = if modulation == Modulation::Qpsk { QPSK_TRUST } else { 1.0 };
+        payload.from_detector.set_scaled(&payload.from_decoder, trust);
+        canceller.cancel_all(modulation, &payload.from_detector, observation);
         let powers =
             estimator.refine(canceller.known(), &observation.branches, &mut observation.taps);
         observation.set_noise_variance(powers.noise + powers.error);

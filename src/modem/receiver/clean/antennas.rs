@@ -36,10 +36,10 @@ impl Antennas {
                 let order =
                     if first.end() > second.end() { [second, first] } else { [first, second] };
                 for (skipped, history) in order.into_iter().enumerate() {
-                    history.push(samples.iter().skip(skipped).step_by(2), needed);
+                    history.push_alternate(samples.get(skipped..).unwrap_or_default(), needed);
                 }
             }
-            single => single[0].push(samples.iter(), needed),
+            single => single[0].push(samples, needed),
         }
     }
 

@@ -5,11 +5,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
-use crate::dsp::lanes::LANES;
+use crate::dsp::lanes::{LANES, swap_parts};
+use crate::dsp::levels::quantile;
 use crate::dsp::simd::vectorized;
 
 /// Parts per group when looking for the level: 32 samples.
@@ -63,17 +64,26 @@ impl History {
     }
 
     /// Appends `samples`. Those before `needed` may be dropped.
-    pub fn push<'a>(&mut self, samples: impl ExactSizeIterator<Item = &'a Complex32>, needed: i64) {
+    pub fn push(&mut self, samples: &[Complex32], needed: i64) {
+        self.make_room(samples.len(), needed);
+        self.samples.extend_from_slice(samples);
+    }
+
+    /// As [`History::push`], with every second sample.
+    pub fn push_alternate(&mut self, samples: &[Complex32], needed: i64) {
+        self.make_room(samples.len().div_ceil(2), needed);
+        self.samples.extend(samples.iter().step_by(2));
+    }
+
+    fn make_room(&mut self, count: usize, needed: i64) {
         let stale = (needed - self.first).clamp(0, self.samples.len() as i64) as usize;
-        if self.samples.len() + samples.len() > self.samples.capacity() {
+        if self.samples.len() + count > self.samples.capacity() {
             self.samples.drain(..stale);
             self.first += stale as i64;
             // Room to spare makes the move above rare.
-            self.samples.reserve(
-                2 * (self.samples.len() + samples.len()).next_power_of_two() - self.samples.len(),
-            );
+            self.samples
+                .reserve(2 * (self.samples.len() + count).next_power_of_two() - self.samples.len());
         }
-        self.samples.extend(samples);
     }
 
     /// Forgets everything; the next sample is at `position`.
@@ -97,7 +107,7 @@ impl History {
         let (input, output) =
             (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(&mut out[self.filled.clone()]));
         vectorized!(simd => find_peaks(simd, input, &mut self.peaks));
-        let level = level.unwrap_or_else(|| peak_reached_by(&mut self.peaks, 1));
+        let level = level.unwrap_or_else(|| quantile(&self.peaks, 7.0 / 8.0));
         if level < SILENCE {
             output.fill(0.0);
             return Moments::default();
@@ -109,7 +119,7 @@ impl History {
     /// could hide a signal there.
     pub fn drowned_level(&mut self, level: f32) -> Option<f32> {
         self.peaks.retain(|&peak| peak > 0.0);
-        Some(peak_reached_by(&mut self.peaks, 7)).filter(|quiet| *quiet < level / DYNAMIC_RANGE)
+        Some(quantile(&self.peaks, 1.0 / 8.0)).filter(|quiet| *quiet < level / DYNAMIC_RANGE)
     }
 
     /// Corrects the stretch that was last read.
@@ -118,32 +128,20 @@ impl History {
     }
 }
 
-/// The peak that so many `eighths` of the groups reach.
-fn peak_reached_by(peaks: &mut [f32], eighths: usize) -> f32 {
-    if peaks.is_empty() {
-        return 0.0;
-    }
-    *peaks.select_nth_unstable_by(peaks.len() * eighths / 8, |a, b| b.total_cmp(a)).1
-}
-
 #[simd]
 fn find_peaks<S: Simd>(simd: S, parts: &[f32], peaks: &mut Vec<f32>) {
-    peaks.clear();
-    for group in parts.as_chunks::<GROUP>().0 {
-        let mut peak = f32x16::splat(simd, 0.0);
+    let groups = parts.as_chunks::<GROUP>().0;
+    peaks.resize(groups.len(), 0.0);
+    for (peak, group) in peaks.iter_mut().zip(groups) {
+        // Without their sign, floats sort like their bits. The addition wraps NaN and infinity below zero.
+        const WRAP: i32 = i32::MAX - f32::MAX.to_bits() as i32;
+        let mut most = i32x16::splat(simd, WRAP);
         for parts in group.as_chunks::<LANES>().0 {
-            let size = f32x16::load_array_ref(simd, parts).abs();
-            peak = size.is_finite().select(size.max(peak), peak);
+            most =
+                most.max(f32x16::load_array_ref(simd, parts).abs().bitcast::<i32x16<S>>() + WRAP);
         }
-        peaks.push(peak.reduce_max());
+        *peak = f32::from_bits((most.reduce_max() - WRAP) as u32);
     }
-}
-
-/// Exchanges the real and imaginary part of each sample.
-#[inline(always)]
-fn swap_parts<S: Simd>(parts: f32x16<S>) -> f32x16<S> {
-    let pairs = parts.bitcast::<fearless_simd::u64x8<S>>();
-    (pairs << 32 | pairs >> 32).bitcast()
 }
 
 #[simd]
@@ -223,7 +221,7 @@ mod tests {
                 input[..3]
                     .copy_from_slice(&[f32::NAN, f32::INFINITY, 1e5 * scale].map(Complex32::from));
                 let (mut history, mut out) = (History::default(), vec![Complex32::ONE; 20_010]);
-                history.push(input.iter(), 0);
+                history.push(&input, 0);
                 let moments = history.read(-2, None, &mut out);
                 history.correct(
                     Balance::default().including(&moments).correction(&moments, true),

@@ -45,7 +45,7 @@ const SUSPECT_BLOCK: f32 = 70.0;
 const SUSPECT_SPECTRUM: f32 = 14.0;
 const SPECTRUM_BLOCKS: usize = 6;
 /// One in so many frames is filtered even if it looks clean, which finds weak interferers.
-const ROUTINE_FRAMES: usize = 32;
+const ROUTINE_FRAMES: usize = 128;
 
 /// Where a cell stands out, our own signal is taken to be this many floors strong in it.
 const HEADROOM: f32 = 2.5;

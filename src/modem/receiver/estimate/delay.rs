@@ -152,13 +152,22 @@ fn correlate<S: Simd>(simd: S, search: &mut DelaySearch, taps: &[Series], modes:
     for (correlations, (taps, mode)) in
         correlations.chunks_exact_mut(residual_norms.len()).zip(each_mode)
     {
-        correlations.fill(Lanes::default());
-        for (tap, weights) in taps.iter().enumerate() {
-            let weight = Vector::splat(simd, weights[mode / LANES].get(mode % LANES));
-            let filter = matched[*pulses - tap * PULSES_PER_SYMBOL / 2..].chunks_exact(LANES);
-            for (sum, filter) in correlations.iter_mut().zip(filter) {
-                sum.store(sum.load(simd).add_scaled(weight, f32x16::from_slice(simd, filter)));
+        for (vector, correlation) in correlations.iter_mut().enumerate() {
+            // One sum for each branch, so that neither waits for its last addition.
+            let mut sums = [Vector::zero(simd); 2];
+            for (delay, taps) in taps.as_chunks::<2>().0.iter().enumerate() {
+                let first =
+                    *pulses + vector * LANES - delay * PULSES_PER_SYMBOL - PULSES_PER_SYMBOL / 2;
+                let filter = &matched[first..][..LANES + PULSES_PER_SYMBOL / 2];
+                for (branch, filter) in
+                    [&filter[PULSES_PER_SYMBOL / 2..], &filter[..LANES]].into_iter().enumerate()
+                {
+                    let weight = Vector::splat(simd, taps[branch][mode / LANES].get(mode % LANES));
+                    sums[branch] =
+                        sums[branch].add_scaled(weight, f32x16::from_slice(simd, filter));
+                }
             }
+            correlation.store(sums[0] + sums[1]);
         }
     }
 }

@@ -9,14 +9,14 @@ use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use crate::detect::{NODES, Parabola};
-use crate::dsp::lanes::{LANES, Lanes, Reals, Vector};
+use crate::dsp::lanes::{LANES, Lanes, Part, Reals, Vector, parts};
 use crate::dsp::matrix::{Eigenpair, dot, symmetric_eigen};
 use crate::dsp::pulse::sinc;
 use crate::dsp::simd::vectorized;
 
 /// The Doppler limits on offer, in cycles per slot. The pilots' own limit is 0.5.
 const LIMITS: [f64; 13] =
-    [0.002, 0.008, 0.016, 0.028, 0.042, 0.058, 0.076, 0.1, 0.13, 0.17, 0.22, 0.29, 0.37];
+    [0.002, 0.008, 0.016, 0.028, 0.042, 0.058, 0.076, 0.1, 0.13, 0.17, 0.21, 0.28, 0.37];
 /// Eigenvectors with less than this share of the power are left to the noise. Interpolating with
 /// them would magnify a damaged pilot block enormously.
 const WEAKEST_MODE: f64 = 5e-5;
@@ -27,6 +27,9 @@ pub(super) const STRONGEST_TAPS: usize = 6;
 
 /// One tap at each pilot block of a segment.
 pub(super) type Series = [Lanes; MOST_INSTANTS / LANES];
+
+/// For each basis and each number of the strongest taps, their summed energy in each mode.
+pub(super) type ModeEnergies = [[[Reals; MOST_INSTANTS / LANES]; STRONGEST_TAPS]; LIMITS.len()];
 
 /// The eigenvectors ("modes") for one Doppler limit.
 pub(super) struct Basis {
@@ -130,18 +133,18 @@ impl Bank {
     ///
     /// A mode whose SNR is `r` and whose weight is `w` adds `ln(1 + r) - |w|² / noise · r / (1 + r)`
     /// to the negative log-likelihood.
-    pub fn choose(&self, strongest: &[(&Series, f32)]) -> &Basis {
+    pub fn choose(&self, strongest: &[(&Series, f32)], energies: &mut ModeEnergies) -> &Basis {
         let instants = self.0[0].instants() as f32;
-        let mut weights = [[Series::default(); STRONGEST_TAPS]; LIMITS.len()];
         // Whatever a basis leaves over is at least the noise; take the tightest such bound.
         let mut noise = f32::INFINITY;
-        for (basis, weights) in self.0.iter().zip(&mut weights) {
-            let left = strongest
-                .iter()
-                .zip(weights)
-                .map(|((series, energy), weights)| energy - basis.project(series, weights));
+        let total: f32 = strongest.iter().map(|(_, energy)| energy).sum();
+        let series: [_; STRONGEST_TAPS] =
+            std::array::from_fn(|it| strongest[it % strongest.len()].0);
+        for (basis, energies) in self.0.iter().zip(&mut *energies) {
+            let kept =
+                vectorized!(simd => mode_energies(simd, basis, series, strongest.len(), energies));
             let dimensions = (instants - basis.variances.len() as f32) * strongest.len() as f32;
-            noise = noise.min(left.sum::<f32>() / dimensions * (1.0 + 1.5 / dimensions.sqrt()));
+            noise = noise.min((total - kept) / dimensions * (1.0 + 1.5 / dimensions.sqrt()));
         }
         // Below this, the leftovers are rounding error.
         let noise = noise.max(1e-6 * strongest[0].1 / instants).max(f32::MIN_POSITIVE);
@@ -150,18 +153,54 @@ impl Bank {
         let energy = strongest[..strong].iter().map(|(_, energy)| energy / noise).sum::<f32>()
             / strong as f32;
         let power = (energy / instants - 1.0).max(0.1);
-        let cost = |(basis, weights): (&Basis, &[Series; STRONGEST_TAPS])| -> f32 {
-            let mode_cost = |(mode, variance): (usize, &f32)| {
-                let energies = weights[..strong]
-                    .iter()
-                    .map(|weights| weights[mode / LANES].get(mode % LANES).norm_sqr());
-                let ratio = power * variance;
-                ratio.ln_1p()
-                    - energies.sum::<f32>() / (strong as f32 * noise) * ratio / (1.0 + ratio)
+        let cost = |basis: &Basis, energies: &[Reals]| -> f32 {
+            let groups = basis.variances.chunks(LANES).zip(energies);
+            let group_cost = |(variances, Reals(energies)): (&[f32], &Reals)| {
+                let (mut product, mut explained) = (1.0, 0.0);
+                for (variance, energy) in variances.iter().zip(energies) {
+                    let ratio = power * variance;
+                    product *= f64::from(1.0 + ratio);
+                    explained += energy * ratio / (1.0 + ratio);
+                }
+                product.ln() as f32 - explained / (strong as f32 * noise)
             };
-            basis.variances.iter().enumerate().map(mode_cost).sum()
+            groups.map(group_cost).sum()
         };
-        let costs = self.0.iter().zip(&weights).map(|pair| (pair.0, cost(pair)));
+        let costs = self
+            .0
+            .iter()
+            .zip(&*energies)
+            .map(|(basis, sums)| (basis, cost(basis, &sums[strong - 1])));
         costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(&self.0[0], |(basis, _)| basis)
     }
+}
+
+/// Fills one basis's [`ModeEnergies`]. Returns the energy that it explains of the first `count` taps.
+#[simd]
+fn mode_energies<S: Simd>(
+    simd: S,
+    basis: &Basis,
+    series: [&Series; STRONGEST_TAPS],
+    count: usize,
+    energies: &mut [[Reals; MOST_INSTANTS / LANES]; STRONGEST_TAPS],
+) -> f32 {
+    let mut kept = 0.0;
+    for (group, analysis) in basis.analysis.iter().enumerate() {
+        for lane in parts::<S>(basis.variances.len() - group * LANES) {
+            let mut sums = [Part::zero(simd); STRONGEST_TAPS];
+            for (instant, modes) in analysis.iter().enumerate().take(MOST_INSTANTS) {
+                for (sum, series) in sums.iter_mut().zip(series) {
+                    let sample = Part::splat(simd, series[instant / LANES].get(instant % LANES));
+                    *sum = sum.add_scaled(sample, modes.part(simd, lane));
+                }
+            }
+            let mut total = S::f32s::splat(simd, 0.0);
+            for (sum, energies) in sums.into_iter().zip(&mut *energies) {
+                total += sum.norm_sqr();
+                energies[group].store_part::<S>(lane, total);
+            }
+            kept += energies[count - 1][group].part(simd, lane).reduce_sum();
+        }
+    }
+    kept
 }

@@ -18,7 +18,7 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
 use self::delay::{DelaySearch, Direction};
@@ -28,7 +28,7 @@ pub(super) use self::spread::spreads;
 use super::Layout;
 use super::spatial::{Covariance, MOST_ANTENNAS, Whitening};
 use crate::detect::{Parabola, Taps};
-use crate::dsp::lanes::{LANES, Lanes, Vector, dot};
+use crate::dsp::lanes::{LANES, Lanes, Part, dot, dot_pair, parts};
 use crate::dsp::simd::vectorized;
 use crate::waveform::Grid;
 
@@ -243,11 +243,26 @@ fn segment_slots(slots: usize) -> impl Iterator<Item = Range<usize>> {
 #[simd]
 fn least_squares<S: Simd>(simd: S, received: &[Grid], pilots: &Grid, samples: &mut Grid) {
     let window = received[0].rows();
-    let scale = f32x16::splat(simd, 1.0 / window as f32);
+    let scale = S::f32s::splat(simd, 1.0 / window as f32);
     for strip in 0..samples.strips() {
-        for (tap, sample) in samples.strip_mut(strip).iter_mut().enumerate() {
-            let sent = &pilots.strip(strip)[window - 1 - tap / 2..];
-            sample.store(dot::<S, true>(simd, received[tap % 2].strip(strip), sent).scale(scale));
+        let branches = received[0].strip(strip).iter().zip(received[1].strip(strip));
+        let (columns, out) = (samples.columns() - strip * LANES, samples.strip_mut(strip));
+        // Two delays of both branches at a time. With an odd window, the last pair overlaps the one before.
+        for delay in (0..window).step_by(2).map(|delay| delay.min(window - 2)) {
+            let sent = pilots.strip(strip)[window - 2 - delay..].array_windows();
+            for lane in parts::<S>(columns) {
+                let mut sums = [Part::zero(simd); 4];
+                for ((even, odd), [late, early]) in branches.clone().zip(sent.clone()) {
+                    let values = [even.part(simd, lane), odd.part(simd, lane)];
+                    let sent = [early.part(simd, lane).conj(), late.part(simd, lane).conj()];
+                    for (tap, sum) in sums.iter_mut().enumerate() {
+                        *sum = sum.add_product(values[tap % 2], sent[tap / 2]);
+                    }
+                }
+                for (sample, sum) in out[2 * delay..][..4].iter_mut().zip(sums) {
+                    sample.store_part(lane, sum.scale(scale));
+                }
+            }
         }
     }
 }
@@ -264,15 +279,16 @@ fn correlate<S: Simd>(
 ) {
     let window = sums.len() / 2;
     let middle = &signal[rows.start + window / 2..][..rows.len()];
-    for (tap, sum) in sums.iter_mut().enumerate() {
-        sum.store(match tap / 2 {
-            delay if delay < window => dot::<S, true>(
-                simd,
-                &residuals[tap % 2][rows.clone()],
-                &signal[rows.start + window - delay..],
-            ),
-            _ => dot::<S, true>(simd, middle, middle),
-        });
+    sums.fill(Lanes::default());
+    sums[2 * window].store(dot::<S, true>(simd, middle, middle));
+    // A few rows at a time stay in the first cache for all delays.
+    for first in rows.clone().step_by(32) {
+        let tile = residuals.map(|branch| &branch[first..rows.end.min(first + 32)]);
+        for (delay, sums) in sums.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+            let more = dot_pair::<S, true>(simd, tile, &signal[first + window - delay..]);
+            sums[0].store(sums[0].load(simd) + more[0]);
+            sums[1].store(sums[1].load(simd) + more[1]);
+        }
     }
 }
 
@@ -287,29 +303,29 @@ fn synthesise<S: Simd>(
     taps: &mut Taps,
 ) {
     for strip in 0..basis.synthesis[0].len() {
-        for (direction, course) in directions.iter().zip(&mut *courses) {
-            let mut sums = [Vector::zero(simd); 3];
-            let weights = &direction.weights[antenna * basis.synthesis.len()..];
-            for (&weight, mode) in weights.iter().zip(&basis.synthesis) {
-                for (sum, term) in sums.iter_mut().zip(&mode[strip]) {
-                    *sum = sum.add_scaled(Vector::splat(simd, weight), term.load(simd));
-                }
-            }
-            course.store(sums);
-        }
-        for branch in 0..2 {
-            let line = taps.line_mut(first_strip + strip, 2 * antenna + branch);
-            for (tap, parabola) in line.iter_mut().enumerate() {
-                let mut sums = [Vector::zero(simd); 3];
-                for (direction, course) in directions.iter().zip(&*courses) {
-                    for (sum, term) in sums.iter_mut().zip(&course.0) {
-                        *sum = sum.add_scaled(
-                            term.load(simd),
-                            f32x16::splat(simd, direction.shape[2 * tap + branch]),
-                        );
+        for lane in parts::<S>(LANES) {
+            for (direction, course) in directions.iter().zip(&mut *courses) {
+                let mut sums = [Part::zero(simd); 3];
+                let weights = &direction.weights[antenna * basis.synthesis.len()..];
+                for (&weight, mode) in weights.iter().zip(&basis.synthesis) {
+                    for (sum, term) in sums.iter_mut().zip(&mode[strip]) {
+                        *sum = sum.add_scaled(Part::splat(simd, weight), term.part(simd, lane));
                     }
                 }
-                parabola.store(sums);
+                course.store_part(lane, sums);
+            }
+            for tap in 0..taps.window() {
+                let mut sums = [[Part::zero(simd); 3]; 2];
+                for (direction, course) in directions.iter().zip(&*courses) {
+                    for (sums, &weight) in sums.iter_mut().zip(&direction.shape[2 * tap..][..2]) {
+                        for (sum, term) in sums.iter_mut().zip(&course.0) {
+                            *sum =
+                                sum.add_scaled(term.part(simd, lane), S::f32s::splat(simd, weight));
+                        }
+                    }
+                }
+                taps.line_mut(first_strip + strip, 2 * antenna)[tap].store_part(lane, sums[0]);
+                taps.line_mut(first_strip + strip, 2 * antenna + 1)[tap].store_part(lane, sums[1]);
             }
         }
     }

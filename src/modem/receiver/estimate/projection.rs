@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
-use super::doppler::{Bank, Basis, STRONGEST_TAPS, Series};
+use super::doppler::{Bank, Basis, ModeEnergies, STRONGEST_TAPS, Series};
 use crate::dsp::lanes::LANES;
 use crate::dsp::simd::vectorized;
 use crate::modem::receiver::spatial::{Covariance, MOST_ANTENNAS};
@@ -28,6 +28,7 @@ pub(super) struct Projection {
     series: Vec<Series>,
     energies: Vec<f32>,
     ranking: Vec<usize>,
+    mode_energies: Box<ModeEnergies>,
     /// In the same order, each tap's weight in each mode of the basis.
     pub weights: Vec<Series>,
 }
@@ -39,6 +40,7 @@ impl Projection {
             taps,
             energies: vec![0.0; series.len()],
             ranking: Vec::with_capacity(series.len()),
+            mode_energies: Box::default(),
             weights: series.clone(),
             series,
         }
@@ -62,7 +64,7 @@ impl Projection {
             let tap = self.ranking[rank % self.ranking.len()];
             (&self.series[tap], self.energies[tap])
         });
-        bank.choose(&strongest[..STRONGEST_TAPS.min(self.ranking.len())])
+        bank.choose(&strongest[..STRONGEST_TAPS.min(self.ranking.len())], &mut self.mode_energies)
     }
 
     /// Fills in the `weights`.

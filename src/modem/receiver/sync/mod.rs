@@ -4,6 +4,7 @@
 //! deeply its preamble has faded. Otherwise it is searched for. Every decision rests on
 //! stretches that are fixed by earlier decisions, so the result does not depend on chunk sizes.
 
+mod correlator;
 mod doppler_band;
 mod frame;
 mod pilot_search;
@@ -77,7 +78,8 @@ pub(crate) struct Synchroniser {
     antennas: Antennas,
     ended: bool,
     search: Search,
-    referee: Referee,
+    /// It is made when first needed, which in a clean band may be never.
+    referee: Option<Referee>,
     pilots: PilotCheck,
     sampler: Sampler,
     /// Samples kept either side of a frame's pilots and slots.
@@ -86,6 +88,8 @@ pub(crate) struct Synchroniser {
     search_position: i64,
     /// The next to try is last.
     guesses: Vec<Guess>,
+    /// Where the stream began, or went on after a gap.
+    started: i64,
     /// The end of the last frame.
     occupied_until: i64,
     swapped: bool,
@@ -101,12 +105,18 @@ impl Synchroniser {
             antennas: Antennas::new(antennas, length, rate_hz),
             ended: false,
             search: Search::new(layout, antennas),
-            sampler: Sampler::new(layout, pilots.branches[0].rows()),
-            referee: Referee::new(layout, antennas),
+            // Half the filter distorts the pilots far less than the check would notice.
+            sampler: Sampler::new(
+                layout,
+                pilots.branches[0].rows(),
+                (layout.filter_reach_symbols() / 2).max(4),
+            ),
+            referee: None,
             pilots,
             margin: SyncedFrame::margin(layout),
             search_position: -HEAD_START,
             guesses: Vec::with_capacity(16),
+            started: 0,
             occupied_until: i64::MIN,
             swapped: false,
             balances: Balances::default(),
@@ -136,7 +146,7 @@ impl Synchroniser {
         // Positions stay far from overflow, whatever a file claims.
         let position = end.saturating_add_unsigned(lost_samples).min(i64::MAX / 2);
         self.antennas.restart(position);
-        self.search_position = position - HEAD_START;
+        (self.started, self.search_position) = (position, position - HEAD_START);
         self.ended = false;
         end as u64
     }
@@ -156,14 +166,13 @@ impl Synchroniser {
             } else if self.search_position < self.antennas.end()
                 && self.holds(self.search_position + BLOCK as i64)
             {
-                let known = (self.occupied_until, self.swapped);
-                self.search.run(
+                let known = (self.occupied_until, self.started, self.swapped);
+                self.search_position += self.search.run(
                     &mut self.antennas.histories,
                     self.search_position,
                     known,
                     &mut self.guesses,
-                );
-                self.search_position += HOP as i64;
+                ) as i64;
             } else {
                 return false;
             }
@@ -197,7 +206,10 @@ impl Synchroniser {
             let helped = match found {
                 _ if found.iter().flatten().any(|&found| is_edge(found, raw)) => return None,
                 [None, None] => return None,
-                [Some(_), Some(_)] => self.referee.prefers_cleaned(raw, cleaned),
+                [Some(_), Some(_)] => {
+                    let new = || Referee::new(&self.layout, raw.antennas.len());
+                    self.referee.get_or_insert_with(new).prefers_cleaned(raw, cleaned)
+                }
                 [_, cleaned] => cleaned.is_some(),
             };
             self.antennas.learn(helped || raw.interference.is_present());

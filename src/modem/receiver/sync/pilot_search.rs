@@ -11,13 +11,15 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, mask32x16, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 use otfs_fft::FftPlanner;
 use rustfft::Fft;
 
 use super::{Carrier, Guess};
+use crate::dsp::lanes::{LANES, swap_parts};
+use crate::dsp::levels::mean_power;
 use crate::dsp::phasor;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
@@ -32,6 +34,9 @@ const SLOTS_PER_LOOK: usize = 2;
 /// Both peaks must have this many times the power that noise gives them on average.
 const REPEAT_THRESHOLD: f32 = 13.0;
 const PATTERN_THRESHOLD: f32 = 13.0;
+/// A first look moves the window by this many samples at a time, and may find this share of a peak.
+const GROUP: usize = 8;
+const ROUGH_SHARE: f32 = 0.7;
 /// The largest carrier offset, in symbol rates. Beyond it the signal leaves the sampled band.
 const MOST_OFFSET: f64 = 0.45;
 
@@ -48,6 +53,7 @@ pub(super) struct PilotSearch {
     /// For each place within a slot, the sum of the products, and the place of the next sample.
     repeats: Vec<Complex32>,
     place: usize,
+    group_sums: Vec<Complex32>,
     over_period: Arc<dyn Fft<f32>>,
     over_shifts: Arc<dyn Fft<f32>>,
     /// The spectra of the latest pilot blocks, newest first.
@@ -89,6 +95,7 @@ impl PilotSearch {
             unseen: 0,
             repeats: vec![Complex32::ZERO; slot],
             place: 0,
+            group_sums: Vec::with_capacity(slot),
             over_period,
             over_shifts,
             spectra: vec![Complex32::ZERO; slots * period],
@@ -136,14 +143,34 @@ impl PilotSearch {
         }
     }
 
+    /// The first look, which spares most of the work while there is only noise.
+    fn may_repeat(&mut self, mean: Complex32, variance: f32) -> bool {
+        let (groups, rest) = self.repeats.as_chunks::<GROUP>();
+        let count = self.period / GROUP;
+        if count < 3 || !rest.is_empty() {
+            return true;
+        }
+        let add = |it: &[Complex32; GROUP]| {
+            ((it[0] + it[4]) + (it[1] + it[5])) + ((it[2] + it[6]) + (it[3] + it[7]))
+        };
+        self.group_sums.clear();
+        self.group_sums.extend(groups.iter().map(|group| add(group) - mean * GROUP as f32));
+        self.group_sums.extend_from_within(..count - 1);
+        let least = ROUGH_SHARE * REPEAT_THRESHOLD * (count * GROUP) as f32 * variance;
+        self.group_sums.windows(count).any(|sums| sums.iter().sum::<Complex32>().norm_sqr() > least)
+    }
+
     /// How many samples ago a pilot block last ended, and the carrier offset's smallest alias.
-    fn find_repeat(&self) -> Option<(usize, Carrier)> {
+    fn find_repeat(&mut self) -> Option<(usize, Carrier)> {
         let width = self.period - 2;
         // A tone repeats everywhere, which only raises the mean.
-        let mean = self.repeats.iter().sum::<Complex32>() / self.slot as f32;
-        let variance = crate::dsp::levels::mean_power(&self.repeats) - mean.norm_sqr();
+        let mean = sum(&self.repeats) / self.slot as f32;
+        let variance = (mean_power(&self.repeats) - mean.norm_sqr()).max(1e-3 * mean.norm_sqr());
+        if !self.may_repeat(mean, variance) {
+            return None;
+        }
         let (body, tail) = self.repeats.split_at(self.slot - width);
-        let mut sum = tail.iter().sum::<Complex32>() - mean * width as f32;
+        let mut sum = sum(tail) - mean * width as f32;
         let (mut best, mut best_power) = ((0, sum), 0.0);
         for (place, (entering, leaving)) in
             self.repeats.iter().zip(tail.iter().chain(body)).enumerate()
@@ -153,7 +180,7 @@ impl PilotSearch {
                 (best, best_power) = ((place + 1, sum), sum.norm_sqr());
             }
         }
-        let score = best_power / (width as f32 * variance.max(1e-3 * mean.norm_sqr()));
+        let score = best_power / (width as f32 * variance);
         let carrier = Carrier {
             radians_per_sample: f64::from(best.1.arg()) / self.period as f64,
             variance: 2.0 / (f64::from(score) * (self.period as f64).powi(2)),
@@ -187,7 +214,7 @@ impl PilotSearch {
                 *product = later * earlier.conj();
             }
             self.over_period.process_with_scratch(correlation, &mut self.scratch);
-            *power = crate::dsp::levels::mean_power(correlation);
+            *power = mean_power(correlation);
         }
         blocks - 1
     }
@@ -235,9 +262,31 @@ impl PilotSearch {
 
 /// `sums = FORGETTING · sums + late · conj(early)`
 #[simd]
-fn accumulate<S: Simd>(_: S, late: &[Complex32], early: &[Complex32], sums: &mut [Complex32]) {
-    for (sum, (late, early)) in sums.iter_mut().zip(late.iter().zip(early)) {
-        // The tiny constant keeps a long silence from decaying into slow subnormal numbers.
-        *sum = *sum * FORGETTING + late * early.conj() + Complex32::new(1e-15, 1e-15);
+fn accumulate<S: Simd>(simd: S, late: &[Complex32], early: &[Complex32], sums: &mut [Complex32]) {
+    // It keeps a long silence from decaying into slow subnormal numbers.
+    const TINY: f32 = 1e-15;
+    let (whole, real) =
+        (sums.len() / (LANES / 2) * (LANES / 2), mask32x16::from_bitmask(simd, 0x5555));
+    let inputs = [late, early].map(|it| bytemuck::cast_slice(it).as_chunks::<LANES>().0);
+    let vectors = bytemuck::cast_slice_mut(sums).as_chunks_mut::<LANES>().0;
+    for (sum, (late, early)) in vectors.iter_mut().zip(inputs[0].iter().zip(inputs[1])) {
+        let (late, early) =
+            (f32x16::load_array_ref(simd, late), f32x16::load_array_ref(simd, early));
+        let (same, mixed) = (late * early, late * swap_parts(early));
+        let product = real.select(same, mixed) + swap_parts(real.select(-mixed, same));
+        f32x16::load_array_ref(simd, sum).mul_add(FORGETTING, product + TINY).store_array(sum);
     }
+    for (sum, (late, early)) in sums.iter_mut().zip(late.iter().zip(early)).skip(whole) {
+        *sum = *sum * FORGETTING + (late * early.conj() + Complex32::new(TINY, TINY));
+    }
+}
+
+/// The sum of `values`, in eight parts that need not wait for each other.
+#[inline]
+fn sum(values: &[Complex32]) -> Complex32 {
+    let (groups, rest) = values.as_chunks::<GROUP>();
+    let add = |sums: [Complex32; GROUP], group: &[Complex32; GROUP]| {
+        std::array::from_fn(|it| sums[it] + group[it])
+    };
+    groups.iter().fold([Complex32::ZERO; GROUP], add).iter().chain(rest).sum()
 }

@@ -16,6 +16,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
+use super::correlator::{Correlator, Halves};
 use super::doppler_band::DopplerBand;
 use super::preamble::strongest;
 use super::{Carrier, parabolic_peak};
@@ -31,6 +32,9 @@ use crate::waveform::Grid;
 /// Deviations by which the strongest delay must stand out for a frame to be there. A frame at
 /// -7 dB reaches that, and other signals do not.
 const CONFIRMATION: f32 = 7.0;
+/// Our own pilots with I and Q swapped can reach it too. Where there are this many pilot periods'
+/// worth of symbols, any frame that can be decoded reaches the second figure.
+const AMPLE_CONFIRMATION: (usize, f32) = (384, 9.5);
 /// Deviations from which a delay counts as a path when placing the window.
 const SIGNIFICANCE: f32 = 2.6;
 /// How well the two periods of a pilot block must agree. One period early or late, only one is there.
@@ -85,6 +89,9 @@ pub(super) struct PilotCheck {
     window: usize,
     /// For each antenna and phase: every pilot block, with a window's length before and after it.
     pub branches: Vec<Grid>,
+    correlator: Correlator,
+    /// For each antenna, the correlations of its first phase.
+    correlations: Vec<Vec<Halves>>,
     /// Those of the first antenna, then of the second.
     slots: Vec<Slots>,
     /// For each delay, the correlation of one slot with the next. Data and noise average out of it.
@@ -105,15 +112,19 @@ pub(super) struct PilotCheck {
 impl PilotCheck {
     pub fn new(layout: &Layout, antennas: usize) -> Self {
         let (window, blocks) = (layout.profile.delay_window, &layout.pilot_blocks);
-        let grid = Grid::new(blocks.rows() + 2 * window, blocks.columns());
+        // A last block that would have a strip to itself is not worth the work.
+        let columns = blocks.columns() - usize::from(blocks.columns() % LANES == 1);
+        let grid = Grid::new(blocks.rows() + 2 * window, columns);
+        let correlator = Correlator::new(blocks, &grid);
         Self {
             window,
+            correlations: vec![correlator.room(); antennas],
+            correlator,
             slots: vec![Slots::default(); antennas * grid.strips()],
             responses: Vec::with_capacity(antennas * grid.strips() * LANES),
             roots: (0..window).map(|k| phasor(TAU * k as f64 / window as f64)).collect(),
             tail_losses: (0..window).map(|taps| tail_loss(taps, layout.profile.rolloff)).collect(),
-            doppler_band: super::has_long_slots(&layout.profile)
-                .then(|| DopplerBand::new(blocks.columns())),
+            doppler_band: super::has_long_slots(&layout.profile).then(|| DopplerBand::new(columns)),
             branches: vec![grid; 2 * antennas],
             coherence: vec![Complex32::ZERO; 2 * window + 1],
             agreement: vec![Complex32::ZERO; 2 * window + 1],
@@ -130,24 +141,29 @@ impl PilotCheck {
                 .mix_grids(&mut self.branches);
         }
         let (rows, lags) = (self.branches[0].rows(), self.coherence.len());
-        let (blocks, length) = (pilots.columns() as f32, pilots.rows() as f32);
+        let (blocks, length) = (self.branches[0].columns() as f32, pilots.rows() as f32);
         let energies = self.branches.iter().step_by(2).map(|branch| branch.dot(branch, rows));
         let noise = energies.fold(0.0, f32::max) / (rows as f32 * blocks) * length;
         self.slots.fill(Slots::default());
+        for (branches, correlations) in self.branches.chunks(2).zip(&mut self.correlations) {
+            self.correlator.run(&branches[0], correlations);
+        }
         for lag in 0..lags {
-            (self.coherence[lag], self.agreement[lag]) = self.correlate(pilots, 0, lag);
+            (self.coherence[lag], self.agreement[lag]) = self.look_up(lag);
         }
         let peak = strongest(0..lags, |lag| self.power_at(lag));
         let (strength, long_slots) = (self.power_at(peak), self.doppler_band.is_some());
+        let is_ample = self.window * self.branches[0].columns() >= AMPLE_CONFIRMATION.0;
+        let deviations = if is_ample { AMPLE_CONFIRMATION.1 } else { CONFIRMATION };
         let limits = match (long_slots, suspect) {
             (true, _) => (AGREEMENT_NOISE * AGREEMENT_CONFIRMATION, AGREEMENT_SHARE),
-            (false, true) => (CONFIRMATION, SUSPECT_SHARE),
-            (false, false) => (CONFIRMATION, LEAST_SHARE),
+            (false, true) => (deviations, SUSPECT_SHARE),
+            (false, false) => (deviations, LEAST_SHARE),
         };
         if !self.stands_out(strength, limits) {
             return None;
         }
-        self.correlate(pilots, 0, peak);
+        self.look_up(peak);
         if !self.is_true_path(strength, self.agreement[peak]) {
             return None;
         }
@@ -156,7 +172,7 @@ impl PilotCheck {
         self.responses
             .extend(slots.map(|(slots, lane)| slots.early.get(lane) + slots.late.get(lane)));
         let [before, after] = [peak.saturating_sub(1), peak].map(|lag| {
-            let sums = self.correlate(pilots, 1, lag);
+            let sums = self.correlate_second_phase(pilots, lag);
             self.power(sums)
         });
         let later = self.each_slot(|slots, lane| slots.early.get(lane) + slots.late.get(lane));
@@ -171,7 +187,7 @@ impl PilotCheck {
             (0..lags).filter(is_path).map(|lag| values[lag]).sum()
         };
         let (coherence, agreement) = (over_paths(&self.coherence), over_paths(&self.agreement));
-        let radians_per_slot = self.turn_per_slot(pilots, coherence)?;
+        let radians_per_slot = self.turn_per_slot(coherence)?;
         Some(Fix {
             lopsided: turn.arg().abs() > LOPSIDED_RADIANS,
             strongest_path: lag_zero + 2.0 * peak as f64,
@@ -200,7 +216,7 @@ impl PilotCheck {
 
     /// The centre of the Doppler spectrum. With long slots, it fails if the paths' spectrum fills the
     /// whole slot rate, as it does at a wrong alias of the carrier. It uses up the `profile`.
-    fn turn_per_slot(&mut self, pilots: &Grid, coherence: Complex32) -> Option<f64> {
+    fn turn_per_slot(&mut self, coherence: Complex32) -> Option<f64> {
         let Some(band) = &mut self.doppler_band else { return Some(f64::from(coherence.arg())) };
         band.clear();
         for _ in 0..SPECTRUM_PATHS {
@@ -214,13 +230,12 @@ impl PilotCheck {
                 .take(lag + 2)
                 .skip(lag.saturating_sub(1))
                 .for_each(|it| *it = 0.0);
-            for (branches, slots) in
-                self.branches.chunks(2).zip(self.slots.chunks_mut(pilots.strips()))
-            {
-                vectorized!(simd => correlate(simd, &branches[0], pilots, lag, slots));
-                band.add(slots.iter().flat_map(|slots| {
-                    (0..LANES).map(|lane| slots.early.get(lane) + slots.late.get(lane))
-                }));
+            for strips in &self.correlations {
+                let lanes =
+                    strips.iter().flat_map(|halves| (0..LANES).map(move |lane| (halves, lane)));
+                band.add(
+                    lanes.map(|([early, late], lane)| early[lag].get(lane) + late[lag].get(lane)),
+                );
             }
         }
         band.centre(f64::from(coherence.arg()))
@@ -248,13 +263,22 @@ impl PilotCheck {
         self.branches.len() / 2
     }
 
-    /// The coherence and the agreement at one sampling `phase` and `lag`, summed over the antennas.
-    fn correlate(&mut self, pilots: &Grid, phase: usize, lag: usize) -> (Complex32, Complex32) {
-        let antennas = self.branches.chunks(2).zip(self.slots.chunks_mut(pilots.strips()));
-        antennas.fold(Default::default(), |sums, (branches, slots)| {
-            let own = vectorized!(simd => correlate(simd, &branches[phase], pilots, lag, slots));
-            (sums.0 + own.0, sums.1 + own.1)
-        })
+    /// Puts one `lag` of the first phase in the `slots`, and returns its coherence and agreement.
+    fn look_up(&mut self, lag: usize) -> (Complex32, Complex32) {
+        for (slots, [early, late]) in self.slots.iter_mut().zip(self.correlations.iter().flatten())
+        {
+            (slots.early, slots.late) = (early[lag], late[lag]);
+        }
+        vectorized!(simd => add_up(simd, &mut self.slots, self.branches[0].strips()))
+    }
+
+    /// The same for the second phase, which is needed at two lags only.
+    fn correlate_second_phase(&mut self, pilots: &Grid, lag: usize) -> (Complex32, Complex32) {
+        let strips = self.branches[0].strips();
+        for (branches, slots) in self.branches.chunks(2).zip(self.slots.chunks_mut(strips)) {
+            vectorized!(simd => correlate(simd, &branches[1], pilots, lag, slots));
+        }
+        vectorized!(simd => add_up(simd, &mut self.slots, strips))
     }
 
     fn each_slot<T>(&self, value: impl Fn(&Slots, usize) -> T + Copy) -> impl Iterator<Item = T> {
@@ -321,34 +345,35 @@ fn tail_loss(taps: usize, rolloff: f64) -> f32 {
     (AT_EDGE * DECAY_PER_TAP.powi(taps.min(8) as i32)).max(tail as f32)
 }
 
-/// Correlates each slot at one lag, and returns `Σ c[n + 1] · conj(c[n])` and
-/// `Σ late[n] · conj(early[n])`.
 #[simd]
-fn correlate<S: Simd>(
-    simd: S,
-    received: &Grid,
-    pilots: &Grid,
-    lag: usize,
-    slots: &mut [Slots],
-) -> (Complex32, Complex32) {
-    let (middle, [mut sum, mut agreement, mut before]) =
-        (pilots.rows() / 2, [Vector::zero(simd); 3]);
+fn correlate<S: Simd>(simd: S, received: &Grid, pilots: &Grid, lag: usize, slots: &mut [Slots]) {
+    let middle = pilots.rows() / 2;
     for (strip, slots) in slots.iter_mut().enumerate() {
         let (received, pilots) = (&received.strip(strip)[lag..], pilots.strip(strip));
-        let early = dot::<S, true>(simd, received, &pilots[..middle]);
-        let late = dot::<S, true>(simd, &received[middle..], &pilots[middle..]);
-        slots.early.store(early);
-        slots.late.store(late);
-        let whole = early + late;
-        slots.total.store(slots.total.load(simd) + whole.norm_sqr());
-        slots.highest.store(slots.highest.load(simd).max(whole.norm_sqr()));
-        let previous = Vector {
-            re: before.re.slide::<{ LANES - 1 }>(whole.re),
-            im: before.im.slide::<{ LANES - 1 }>(whole.im),
-        };
-        sum = sum.add_product(whole, previous.conj());
-        agreement = agreement.add_product(late, early.conj());
-        before = whole;
+        slots.early.store(dot::<S, true>(simd, received, &pilots[..middle]));
+        slots.late.store(dot::<S, true>(simd, &received[middle..], &pilots[middle..]));
+    }
+}
+
+/// Returns `Σ c[n + 1] · conj(c[n])` and `Σ late[n] · conj(early[n])`, over antennas of so many `strips`.
+#[simd]
+fn add_up<S: Simd>(simd: S, slots: &mut [Slots], strips: usize) -> (Complex32, Complex32) {
+    let [mut sum, mut agreement] = [Vector::zero(simd); 2];
+    for antenna in slots.chunks_mut(strips) {
+        let mut before = Vector::zero(simd);
+        for slots in antenna {
+            let (early, late) = (slots.early.load(simd), slots.late.load(simd));
+            let whole = early + late;
+            slots.total.store(slots.total.load(simd) + whole.norm_sqr());
+            slots.highest.store(slots.highest.load(simd).max(whole.norm_sqr()));
+            let previous = Vector {
+                re: before.re.slide::<{ LANES - 1 }>(whole.re),
+                im: before.im.slide::<{ LANES - 1 }>(whole.im),
+            };
+            sum = sum.add_product(whole, previous.conj());
+            agreement = agreement.add_product(late, early.conj());
+            before = whole;
+        }
     }
     (sum.sum(), agreement.sum())
 }

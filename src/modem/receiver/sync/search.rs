@@ -19,6 +19,9 @@ const OTHER_CARRIER: f64 = 0.03;
 /// worth of symbols, and lasts this many blocks.
 const AMPLE_PILOTS: (usize, usize) = (256, 3);
 
+/// For so many frames' time after a frame or the stream's start, preambles are searched for too.
+const ALERT_FRAMES: i64 = 2;
+
 pub(super) struct Search {
     frame_samples: i64,
     symbol_rate_hz: f64,
@@ -28,7 +31,8 @@ pub(super) struct Search {
     chirps: ChirpSearch,
     offsets: OffsetSearch,
     streams: Vec<Stream>,
-    /// The pilots can be trusted to notice if I and Q change places, which spares a correlation.
+    /// The pilots can be trusted to find a frame by themselves, at a small part of the preamble's
+    /// cost, and to notice if I and Q change places.
     ample_pilots: bool,
     candidates: Vec<Candidate>,
 }
@@ -65,30 +69,37 @@ impl Search {
     }
 
     /// Lists where frames may be, going by the block at `position`, the one to try first last.
-    /// `known` is the end of the last frame, and whether its I and Q were swapped.
+    /// `known` is the end of the last frame, the stream's start, and whether I and Q were
+    /// last swapped. Returns the samples to move on by.
     pub fn run(
         &mut self,
         histories: &mut [History],
         position: i64,
-        (occupied_until, swapped): (i64, bool),
+        (occupied_until, started, swapped): (i64, i64, bool),
         guesses: &mut Vec<Guess>,
-    ) {
+    ) -> usize {
+        // Two antennas decode frames that are too weak for the pilots of either alone.
+        let alert = !self.ample_pilots
+            || histories.len() > 1
+            || position < occupied_until.max(started) + ALERT_FRAMES * self.frame_samples;
+        let hop = if alert { HOP } else { BLOCK };
         let mut levels = [None; MOST_ANTENNAS];
         let found = self.read(histories, position, &mut levels);
         // What lies beside the band may be our own signal, on another frequency.
         let is_in_band = found.frequency_hz.abs() < self.symbol_rate_hz / 2.0;
         self.interference.add(if is_in_band { found } else { Interference::default() });
         if levels == [None; MOST_ANTENNAS] {
-            return;
+            return hop;
+        } else if alert {
+            self.find_preambles(position, swapped, guesses);
         }
-        self.find_preambles(position, swapped, guesses);
         let earliest = occupied_until.max(histories[0].start() - self.frame_samples / 4);
         let mut by_pilots = [None; MOST_ANTENNAS];
         for (guess, stream) in by_pilots.iter_mut().zip(&mut self.streams) {
-            *guess = stream.find_pilots(position, occupied_until, earliest);
+            *guess = stream.find_pilots((position, hop), occupied_until, earliest);
         }
         for (level, history) in levels.iter_mut().zip(&mut *histories) {
-            *level = level.and_then(|level| history.drowned_level(level));
+            *level = level.filter(|_| alert).and_then(|level| history.drowned_level(level));
         }
         if levels != [None; MOST_ANTENNAS] {
             self.read(histories, position, &mut levels);
@@ -96,6 +107,7 @@ impl Search {
         }
         guesses.extend(by_pilots.into_iter().flatten());
         guesses.sort_by_key(|guess| (-guess.position, guess.swapped));
+        hop
     }
 
     /// Fills the streams with a cleaned block, and returns what was removed. An antenna is read at
@@ -139,9 +151,14 @@ impl Search {
 
 impl Stream {
     /// Skips the samples of the last frame, and leaves out frames that begin before `earliest`.
-    fn find_pilots(&mut self, position: i64, occupied_until: i64, earliest: i64) -> Option<Guess> {
-        let skipped = occupied_until.saturating_sub(position).clamp(0, HOP as i64);
-        let samples = &self.stretch[LEAD..][skipped as usize..HOP];
+    fn find_pilots(
+        &mut self,
+        (position, hop): (i64, usize),
+        occupied_until: i64,
+        earliest: i64,
+    ) -> Option<Guess> {
+        let skipped = occupied_until.saturating_sub(position).clamp(0, hop as i64);
+        let samples = &self.stretch[LEAD..][skipped as usize..hop];
         let guess = self.pilots.search(samples, position + skipped)?;
         let is_new = self.last_shown.replace(guess).is_none_or(|last| {
             guess.position.abs_diff(last.position) > LEAD as u64
