@@ -17,6 +17,11 @@ use crate::waveform::Profile;
 const HIGHEST_RATE_HZ: f64 = 61.44e6;
 /// The frames after a preamble that get the chance to confirm it.
 const CONFIRMING_FRAMES: f64 = 2.1;
+/// Among many echoes, a chirp of the wrong length may match best. If a certain preamble has no pilots
+/// at its symbol rate, they are also looked for at this factor above and below.
+const MISJUDGED: f64 = 1.022;
+/// How much of a preamble may lie before the stream's start.
+const MOST_MISSING_SYMBOLS: f64 = 48.0;
 /// The frames by which a look at a patchy band is put off.
 const PATCHY_WAIT: f64 = 8.0;
 /// A frame's length is measured to about this many samples at two per symbol, and a radio's
@@ -121,12 +126,19 @@ impl Examiner {
         let samples = history.baseband(span.clone(), nominal);
         let chirps = self.chirps.get_or_init(ChirpBank::new);
         history.work += chirps.work(samples.len());
-        chirps.search(&samples).into_iter().find_map(|preamble| {
+        let preambles = chirps.search(&samples);
+        let clearest = preambles.first().filter(|preamble| preamble.is_certain);
+        let again = clearest.into_iter().flat_map(|it| [(it, 1.0 / MISJUDGED), (it, MISJUDGED)]);
+        preambles.iter().map(|it| (it, 1.0)).chain(again).find_map(|(preamble, stretch)| {
             let band = Band {
                 centre: wrap(nominal.centre + preamble.centre * nominal.width),
-                width: preamble.symbol_rate * nominal.width,
+                width: stretch * preamble.symbol_rate * nominal.width,
             };
             let start = span.start + preamble.start_sample / (2.0 * nominal.width);
+            // The step from silence into the stream's first sample can pass for a chirp.
+            if start * band.width < -MOST_MISSING_SYMBOLS {
+                return None;
+            }
             let guesses = self.match_pilots(band, start, preamble.swapped, history);
             guesses.iter().find_map(|guess| Some((self.confirm(guess, history)?, guess.band)))
         })

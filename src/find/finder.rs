@@ -208,12 +208,12 @@ impl File {
             (Ok(_), _) => vec![None],
             (Err(_), best) => best.into_iter().chain(likely.next()).map(Some).collect(),
         };
-        let allowance = schedule::ALLOWANCE / formats.len().max(1) as f64;
-        formats.into_iter().find_map(|guessed_format| {
+        let shares = if formats.len() > 1 { [0.7, 0.3] } else { [1.0; 2] };
+        formats.into_iter().zip(shares).find_map(|(guessed_format, share)| {
             let reader = self.reader(guessed_format, None).ok()?;
             let description =
                 Description { guessed_format, ..Description::new(&self.given, reader.info()) };
-            let mut scanner = Scanner::new(&description, allowance, 0);
+            let mut scanner = Scanner::new(&description, share * schedule::ALLOWANCE, 0);
             scan(shorten(Box::new(reader), &self.given).as_mut(), &mut scanner, stop);
             Some((description, scanner.signals())).filter(|(_, signals)| !signals.is_empty())
         })

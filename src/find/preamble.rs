@@ -34,6 +34,8 @@ const BLOCK: usize = 2048;
 const HOP: usize = BLOCK - 384;
 /// A peak over the mean. Noise passes it in one search in ten, and the pilots then refuse it.
 const THRESHOLD: f32 = 16.0;
+/// Noise all but never reaches this.
+const CERTAIN: f32 = 22.0;
 const MOST_PREAMBLES: usize = 3;
 /// Samples either side of the strongest path in which other paths are compared.
 const PATH_REACH: isize = 12;
@@ -44,6 +46,8 @@ pub(super) struct Preamble {
     pub symbol_rate: f64,
     pub centre: f64,
     pub swapped: bool,
+    /// Its peak is too high for noise.
+    pub is_certain: bool,
 }
 
 /// The rising chirp at a symbol rate.
@@ -121,7 +125,7 @@ impl ChirpBank {
         }
         peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
         let clearest = peaks.into_iter().take(MOST_PREAMBLES);
-        clearest.map(|(_, (position, filter))| locate(samples, position, filter)).collect()
+        clearest.map(|(peak, (position, filter))| locate(samples, position, filter, peak)).collect()
     }
 }
 
@@ -151,7 +155,7 @@ fn prominence<S: Simd>(_simd: S, correlation: &[Complex32], weights: &[f32]) -> 
 ///
 /// At an offset of f symbol rates, the rising chirp's peak comes 128·f symbols early and the
 /// falling one's 64·f late. All paths are matched at once, so that two are not taken for one.
-fn locate(samples: &[Complex32], position: usize, filter: &Filter) -> Preamble {
+fn locate(samples: &[Complex32], position: usize, filter: &Filter, peak: f32) -> Preamble {
     let Filter { symbol_rate, swapped, .. } = *filter;
     let per_symbol = 2.0 / symbol_rate;
     let powers = |template: Vec<Complex32>, middle: isize, reach: isize| -> Vec<f32> {
@@ -173,5 +177,6 @@ fn locate(samples: &[Complex32], position: usize, filter: &Filter) -> Preamble {
         symbol_rate,
         centre: symbol_rate * if swapped { -offset } else { offset },
         swapped,
+        is_certain: peak > CERTAIN,
     }
 }

@@ -82,7 +82,7 @@ pub fn run(arguments: &Arguments, profile: &Profile) -> Result<Outcome> {
         settings
     };
     let detectors = distinct(kinds.into_iter().map(settings));
-    let schemes = distinct(scheme::each(&arguments.mcs, &arguments.bitrate, profile)?.into_iter());
+    let schemes = distinct(scheme::each(&arguments.mcs, &arguments.bitrate, profile)?);
     let study = Study::frame_errors(&link, &schemes, &detectors, &arguments.snr.values(), *frames)?;
     arguments.run.run(&study, &arguments.files.destination())
 }
