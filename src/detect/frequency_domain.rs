@@ -30,6 +30,7 @@ struct Weights {
 pub(super) struct FrequencyEqualiser {
     fft: LaneFft,
     weights: Vec<Weights>,
+    response: Vec<Lanes>,
     /// One antenna's spectra in one strip, for each branch.
     received: [Vec<Lanes>; 2],
     channel: [Vec<Lanes>; 2],
@@ -40,7 +41,7 @@ pub(super) struct FrequencyEqualiser {
 
 impl FrequencyEqualiser {
     pub fn new(profile: &Profile) -> Self {
-        let size = profile.delay_bins.next_power_of_two();
+        let size = profile.delay_bins.next_power_of_two().max(4);
         // The sum and the difference of the branches are a frequency and its alias, whose noise
         // is independent.
         let weights = (0..size).map(LaneFft::frequency).map(|frequency| {
@@ -54,6 +55,7 @@ impl FrequencyEqualiser {
         Self {
             fft: LaneFft::new(size),
             weights: weights.collect(),
+            response: vec![Lanes::default(); profile.delay_window],
             received: [spectrum(), spectrum()],
             channel: [spectrum(), spectrum()],
             matched: spectrum(),
@@ -69,7 +71,7 @@ impl FrequencyEqualiser {
         if observation.phases() != 2 || !observation.correlated_noise || reached > taps.rows() {
             return None;
         }
-        let (size, mut left) = (reached.next_power_of_two().max(2), 0.0);
+        let (size, mut left) = (reached.next_power_of_two().max(4), 0.0);
         let noise = observation.noise_variance() + drift_power(observation);
         for strip in 0..estimate.strips() {
             for antenna in 0..observation.antennas() {
@@ -96,12 +98,11 @@ impl FrequencyEqualiser {
     ) {
         let (received, channel) =
             (&mut self.received[branch % 2][..size], &mut self.channel[branch % 2][..size]);
-        received[..reached].copy_from_slice(&observation.branches[branch].strip(strip)[..reached]);
-        bytemuck::fill_zeroes(&mut received[reached..]);
-        self.fft.forward(received);
-        bytemuck::fill_zeroes(channel);
-        vectorized!(simd => sample_taps(simd, observation, (strip, branch), channel));
-        self.fft.forward(channel);
+        self.fft.forward(&observation.branches[branch].strip(strip)[..reached], received);
+        let response = &mut self.response[..observation.taps.span.end];
+        bytemuck::fill_zeroes(&mut response[..observation.taps.span.start]);
+        vectorized!(simd => sample_taps(simd, observation, (strip, branch), response));
+        self.fft.forward(response, channel);
     }
 }
 

@@ -20,7 +20,7 @@ pub(crate) struct LaneFft {
 }
 
 impl LaneFft {
-    /// For every power of two from 2 up to `size`.
+    /// For every power of two from 4 up to `size`.
     pub fn new(size: usize) -> Self {
         Self { twiddles: (0..size).map(|k| phasor(-TAU * k as f64 / size as f64)).collect() }
     }
@@ -30,10 +30,14 @@ impl LaneFft {
         f64::from((place as u32).reverse_bits()) / 2f64.powi(32)
     }
 
-    pub fn forward(&self, values: &mut [Lanes]) {
+    /// Fills `spectrum` with the transform of `samples`, which are zero beyond their end.
+    pub fn forward(&self, samples: &[Lanes], spectrum: &mut [Lanes]) {
         vectorized!(simd => {
-            quarters(values.len()).for_each(|quarter| radix_4::<_, false>(simd, &self.twiddles, quarter, values));
-            radix_2(simd, values);
+            first_pass(simd, &self.twiddles, samples, spectrum);
+            for quarter in quarters(spectrum.len()).skip(1) {
+                radix_4::<_, false>(simd, &self.twiddles, quarter, spectrum);
+            }
+            radix_2(simd, spectrum);
         });
     }
 
@@ -50,6 +54,69 @@ fn quarters(size: usize) -> impl DoubleEndedIterator<Item = usize> {
     (0..size.ilog2() / 2).map(move |pass| size >> (2 * pass + 2))
 }
 
+/// The four quarters of `block`, side by side, with the twiddle factors of each place.
+#[inline(always)]
+fn butterflies<'a>(
+    twiddles: &'a [Complex32],
+    block: &'a mut [Lanes],
+) -> impl Iterator<Item = ([&'a mut Lanes; 4], [Complex32; 3])> {
+    let (quarter, stride) = (block.len() / 4, twiddles.len() >> block.len().ilog2());
+    let (early, late) = block.split_at_mut(2 * quarter);
+    let ((a, b), (c, d)) = (early.split_at_mut(quarter), late.split_at_mut(quarter));
+    a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).enumerate().map(
+        #[inline(always)]
+        move |(k, ((a, b), (c, d)))| {
+            (
+                [a, b, c, d],
+                [twiddles[k * stride], twiddles[2 * k * stride], twiddles[3 * k * stride]],
+            )
+        },
+    )
+}
+
+#[inline(always)]
+fn butterfly<S: Simd, const INVERSE: bool>(
+    simd: S,
+    x: [Part<S>; 4],
+    twiddles: [Complex32; 3],
+) -> [Part<S>; 4] {
+    let (once, twice, thrice) = (
+        Part::splat(simd, twiddles[0]),
+        Part::splat(simd, twiddles[1]),
+        Part::splat(simd, twiddles[2]),
+    );
+    if INVERSE {
+        let (b, c, d) = (x[1] * twice.conj(), x[2] * once.conj(), x[3] * thrice.conj());
+        let (sum, difference, turned) = (x[0] + b, x[0] - b, times_j(c - d));
+        [sum + (c + d), difference + turned, sum - (c + d), difference - turned]
+    } else {
+        let (even, odd) = (x[0] + x[2], x[1] + x[3]);
+        let (difference, turned) = (x[0] - x[2], times_j(x[1] - x[3]));
+        [
+            even + odd,
+            (even - odd) * twice,
+            (difference - turned) * once,
+            (difference + turned) * thrice,
+        ]
+    }
+}
+
+#[simd]
+fn first_pass<S: Simd>(simd: S, twiddles: &[Complex32], samples: &[Lanes], spectrum: &mut [Lanes]) {
+    let (quarter, zero) = (spectrum.len() / 4, Lanes::default());
+    for (k, (mut outputs, twiddles)) in butterflies(twiddles, spectrum).enumerate() {
+        let input = |place: usize| samples.get(k + place * quarter).unwrap_or(&zero);
+        let (a, b, c, d) = (input(0), input(1), input(2), input(3));
+        for lane in parts::<S>(LANES) {
+            let x =
+                [a.part(simd, lane), b.part(simd, lane), c.part(simd, lane), d.part(simd, lane)];
+            for (output, y) in outputs.iter_mut().zip(butterfly::<S, false>(simd, x, twiddles)) {
+                output.store_part(lane, y);
+            }
+        }
+    }
+}
+
 #[simd]
 fn radix_4<S: Simd, const INVERSE: bool>(
     simd: S,
@@ -57,39 +124,20 @@ fn radix_4<S: Simd, const INVERSE: bool>(
     quarter: usize,
     values: &mut [Lanes],
 ) {
-    let stride = twiddles.len() / (4 * quarter);
     for block in values.chunks_exact_mut(4 * quarter) {
-        let (early, late) = block.split_at_mut(2 * quarter);
-        let ((a, b), (c, d)) = (early.split_at_mut(quarter), late.split_at_mut(quarter));
-        for (k, ((a, b), (c, d))) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).enumerate() {
-            let once = Part::splat(simd, twiddles[k * stride]);
-            let twice = Part::splat(simd, twiddles[2 * k * stride]);
-            let thrice = Part::splat(simd, twiddles[3 * k * stride]);
+        for (mut cells, twiddles) in butterflies(twiddles, block) {
             for lane in parts::<S>(LANES) {
+                let [a, b, c, d] = &cells;
                 let x = [
                     a.part(simd, lane),
                     b.part(simd, lane),
                     c.part(simd, lane),
                     d.part(simd, lane),
                 ];
-                let y = if INVERSE {
-                    let (b, c, d) = (x[1] * twice.conj(), x[2] * once.conj(), x[3] * thrice.conj());
-                    let (sum, difference, turned) = (x[0] + b, x[0] - b, times_j(c - d));
-                    [sum + (c + d), difference + turned, sum - (c + d), difference - turned]
-                } else {
-                    let (even, odd) = (x[0] + x[2], x[1] + x[3]);
-                    let (difference, turned) = (x[0] - x[2], times_j(x[1] - x[3]));
-                    [
-                        even + odd,
-                        (even - odd) * twice,
-                        (difference - turned) * once,
-                        (difference + turned) * thrice,
-                    ]
-                };
-                a.store_part(lane, y[0]);
-                b.store_part(lane, y[1]);
-                c.store_part(lane, y[2]);
-                d.store_part(lane, y[3]);
+                let y = butterfly::<S, INVERSE>(simd, x, twiddles);
+                for (cell, y) in cells.iter_mut().zip(y) {
+                    cell.store_part(lane, y);
+                }
             }
         }
     }
@@ -121,18 +169,18 @@ mod tests {
     fn both_directions_match_the_definition() {
         let (fft, noise) = (LaneFft::new(128), crate::testing::noise(128 * LANES, 1));
         on_every_instruction_set(|| {
-            for size in [2, 4, 32, 64, 128] {
+            for size in [4, 8, 32, 64, 128] {
                 let mut values = vec![Lanes::default(); size];
                 (0..size * LANES).for_each(|it| values[it / LANES].set(it % LANES, noise[it]));
-                fft.forward(&mut values);
+                fft.forward(&values.clone()[..size - 1], &mut values);
                 for (place, lane) in (0..size * LANES).map(|it| (it / LANES, it % LANES)) {
                     let turn = |time: usize| phasor(-TAU * LaneFft::frequency(place) * time as f64);
                     let expected: Complex32 =
-                        (0..size).map(|time| noise[time * LANES + lane] * turn(time)).sum();
+                        (0..size - 1).map(|time| noise[time * LANES + lane] * turn(time)).sum();
                     assert!((values[place].get(lane) - expected).norm() < 1e-4, "size {size}");
                 }
                 fft.inverse(&mut values);
-                for (it, sample) in noise.iter().enumerate().take(size * LANES) {
+                for (it, sample) in noise.iter().enumerate().take((size - 1) * LANES) {
                     assert!(
                         (values[it / LANES].get(it % LANES) / size as f32 - sample).norm() < 1e-5
                     );

@@ -16,6 +16,8 @@ const GROUP: usize = 2 * LANES;
 /// The floor comes from a probe this long in each group, so that most probes fall between even the
 /// most frequent bursts. Its place moves from group to group, so that it keeps step with none.
 const PROBE: usize = 4;
+/// An edge: within so many groups, the power changes by this factor.
+const EDGE: (usize, f32) = (5, 4.0);
 /// The two passes, as samples averaged and threshold over the floor. The first fits closely
 /// around strong bursts; the second finds weaker ones, which take longer to tell from the signal.
 const SHARP: (usize, f32) = (3, 9.0);
@@ -50,6 +52,14 @@ impl Blanker {
         let floor = self.floor(samples);
         let (group, power) = largest(&self.groups);
         (group * GROUP + GROUP / 2, power / floor)
+    }
+
+    /// Whether some place is `ratio` times above the floor and has an edge close by. A burst comes
+    /// and goes at once, while a peak of the fading rises gently.
+    pub fn has_edge(&mut self, samples: &[Complex32], ratio: f32) -> bool {
+        let loud = ratio * self.floor(samples);
+        let pairs = self.groups.iter().zip(self.groups.iter().skip(EDGE.0));
+        pairs.fold(false, |found, (&a, &b)| found | (a.max(b) > loud.max(EDGE.1 * a.min(b))))
     }
 
     /// Returns the share of the samples that it blanked.

@@ -198,7 +198,7 @@ impl FrameCleaner {
         self.helped
             || self.frames_since_cleaning > ROUTINE_FRAMES
             || self.peak > SUSPECT_SPECTRUM.max(2.0 * self.tolerated)
-            || self.filters.blanker.peak(samples).1 > SUSPECT_ENVELOPE
+            || self.filters.blanker.has_edge(samples, SUSPECT_ENVELOPE)
     }
 
     /// The first step, which is always safe. It leaves unit power.

@@ -55,6 +55,21 @@ fn bursts_are_blanked_for_about_as_long_as_they_last() {
 }
 
 #[test]
+fn the_quick_look_tells_a_burst_from_a_peak_of_the_fading() {
+    let suspects = |envelope: fn(f32) -> f32| {
+        let mut samples = noise(LENGTH, 1);
+        samples
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, it)| *it *= envelope(at as f32 / LENGTH as f32));
+        FrameCleaner { frames_since_cleaning: 0, ..FrameCleaner::new(LENGTH, RATE_HZ) }
+            .suspects(&samples)
+    };
+    assert!(suspects(|time| if time > 0.8 { 3.0 } else { 1.0 }));
+    assert!(!suspects(|time| 1.0 + 2.0 * time.powi(4)));
+}
+
+#[test]
 fn the_search_limits_a_sudden_rise_but_keeps_its_shape() {
     let (signal, mut cleaner) = (noise(2176, 1), SearchCleaner::new(2176, RATE_HZ));
     let mut samples = signal.clone();

@@ -25,9 +25,10 @@ impl Correlator {
         let fft = LaneFft::new(size);
         let spectra = |strip: usize| {
             [0..middle, middle..pilots.rows()].map(|half| {
-                let mut spectrum = vec![Lanes::default(); size];
-                spectrum[half.clone()].copy_from_slice(&pilots.strip(strip)[half]);
-                fft.forward(&mut spectrum);
+                let (mut sent, mut spectrum) =
+                    (pilots.strip(strip)[..half.end].to_vec(), vec![Lanes::default(); size]);
+                bytemuck::fill_zeroes(&mut sent[..half.start]);
+                fft.forward(&sent, &mut spectrum);
                 spectrum
             })
         };
@@ -42,10 +43,7 @@ impl Correlator {
     /// Stores `Σ received[lag + i] · conj(pilots[i])` over each half, for each strip and lag.
     pub fn run(&self, received: &Grid, correlations: &mut [Halves]) {
         for (strip, (halves, spectra)) in correlations.iter_mut().zip(&self.spectra).enumerate() {
-            let (samples, padding) = halves[0].split_at_mut(received.rows());
-            samples.copy_from_slice(received.strip(strip));
-            bytemuck::fill_zeroes(padding);
-            self.fft.forward(&mut halves[0]);
+            self.fft.forward(received.strip(strip), &mut halves[0]);
             vectorized!(simd => multiply(simd, halves, spectra));
             halves.iter_mut().for_each(|half| self.fft.inverse(half));
         }

@@ -125,9 +125,10 @@ impl Synchroniser {
 
     /// Takes more samples, of each antenna in turn. Call [`Synchroniser::next`] until it fails before pushing again.
     pub fn push(&mut self, samples: &[Complex32]) {
-        // The search by pilots may find a frame only once it has passed.
-        let reach = self.layout.frame_samples() + 2 * BLOCK;
-        self.antennas.push(samples, self.search_position - reach as i64);
+        // The search by pilots may find a frame only once it has passed, but none before the last.
+        let earliest = self.search_position - self.layout.frame_samples() as i64;
+        let needed = self.occupied_until.clamp(earliest, self.search_position);
+        self.antennas.push(samples, needed - 2 * BLOCK as i64);
     }
 
     /// The interference in the samples that were searched for frames.
