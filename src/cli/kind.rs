@@ -32,7 +32,8 @@ impl KindFilter {
         let command = match kind {
             PayloadKind::File => "otfs receive",
             PayloadKind::Datagrams => "otfs rx --udp",
-            PayloadKind::Ip | PayloadKind::Link => "otfs link",
+            PayloadKind::Ip => "otfs link",
+            PayloadKind::Link => "otfs link --reliable",
             _ => "otfs rx",
         };
         say(format_args!(

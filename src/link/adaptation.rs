@@ -14,20 +14,18 @@ use super::settings::Rung;
 use crate::modem::{Header, Scheme};
 
 /// In plain noise a scheme needs the Shannon limit, plus this, plus so much per bit of a symbol.
-const GAP_DB: f32 = 1.2;
+const GAP_DB: f32 = 1.7;
 const GAP_DB_PER_BIT: f32 = 0.4;
 /// The odds of success grow e-fold over this much SNR.
 const SLOPE_DB: f32 = 0.5;
 /// How far one wholly unexpected outcome moves a threshold.
 const STEP_DB: f32 = 0.5;
 /// What was learnt fades over this many memories, so that a scheme that failed is tried again.
-const FORGETTING: f32 = 300.0;
+const FORGETTING: f32 = 500.0;
 /// A frame that is emptier than this is sturdier than its scheme, and says little about it.
 const FULL_SHARE: f32 = 0.9;
 /// After a pause of this many memories, the next frame counts as much as all that came before.
 const STALE_PAUSE: f32 = 10.0;
-/// After a drop, a scheme that has not been tried lately is unlikely to reach its plain threshold.
-const CAUTION_DB: f32 = 2.0;
 
 struct Estimate {
     rung: Rung,
@@ -93,14 +91,6 @@ impl Adviser {
                 least_learnt_db = estimate.learnt_db;
             }
             estimate.learnt_db = retained * estimate.learnt_db.max(least_learnt_db);
-        }
-    }
-
-    /// The channel has dropped, so the latest frame counts as much as all that came before.
-    pub fn forget_the_past(&mut self, snr_db: f32) {
-        for estimate in self.estimates.iter_mut().filter(|_| snr_db.is_finite()) {
-            estimate.mean_chance =
-                estimate.mean_chance.midpoint(estimate.chance(snr_db - CAUTION_DB));
         }
     }
 

@@ -19,10 +19,16 @@ const MOST_FLIGHTS: usize = 2048;
 /// When answers are slow or the air is idle, a frame whose repeat was lost too is sent up to this
 /// many times over, which saves round trips.
 const MOST_COPIES: u32 = 3;
+/// A link that takes this many times longer than its rate promises is poor, but still working.
+const POOR_LINK_SLOWDOWN: f64 = 4.0;
+/// The first bytes that the far end lacks: two packets of the usual size.
+const HEAD_BYTES: u64 = 3000;
 
 struct Packet {
     end: u64,
     queued_at: Duration,
+    /// When even a poor link should have sent it.
+    due_at: Duration,
 }
 
 /// A frame with data that has been sent, and not yet acknowledged.
@@ -93,11 +99,15 @@ impl Outbox {
         self.bytes.len() + LENGTH_BYTES + MAX_DATAGRAM_BYTES + CHECK_BYTES <= WINDOW_BYTES as usize
     }
 
-    pub fn push(&mut self, now: Duration, packet: &[u8]) {
+    /// `bytes_per_second` is the link's rate when nothing is lost.
+    pub fn push(&mut self, now: Duration, packet: &[u8], bytes_per_second: f64) {
         self.bytes.extend((packet.len() as u16).to_be_bytes());
         self.bytes.extend(packet);
         self.bytes.extend(crc32fast::hash(packet).to_be_bytes());
-        self.packets.push_back(Packet { end: self.end(), queued_at: now });
+        let wait = Duration::from_secs_f64(
+            POOR_LINK_SLOWDOWN * self.bytes.len() as f64 / bytes_per_second,
+        );
+        self.packets.push_back(Packet { end: self.end(), queued_at: now, due_at: now + wait });
     }
 
     /// The offset that the far end must skip to, if packets that it waits for were dropped.
@@ -108,6 +118,11 @@ impl Outbox {
     /// Drops the packets that were queued before `time`, and returns how many.
     pub fn drop_older_than(&mut self, time: Duration) -> u64 {
         self.remove_packets(|packet| packet.queued_at < time)
+    }
+
+    /// Drops the packets that were due before `time`, and returns how many.
+    pub fn drop_due_before(&mut self, time: Duration) -> u64 {
+        self.remove_packets(|packet| packet.due_at < time)
     }
 
     /// Begins the stream anew for another partner, and returns how many packets that drops. They
@@ -215,6 +230,11 @@ impl Outbox {
             None if self.flights.len() < MOST_FLIGHTS => self.unsent..self.end(),
             None => 0..0,
         }
+    }
+
+    /// Whether those bytes were lost once, and the far end can deliver nothing without them.
+    pub fn is_ready_holding_up(&self) -> bool {
+        self.to_resend.as_slice().first().is_some_and(|it| it.start < self.confirmed + HEAD_BYTES)
     }
 
     /// Fills the rest of a frame. Returns the bytes that it took, and whether they were sent before.

@@ -38,9 +38,6 @@ const LIFETIME_TIMEOUTS: u32 = 10;
 /// start thus learns of it, and does not send its next packets in vain.
 const OPENING_CALLS: u32 = 4;
 
-/// After so many of the partner's frames fail in a row, ours probably fail too.
-const FAILURES_OF_A_DROP: u32 = 6;
-
 /// What is known of the present partner. It starts afresh with each one.
 #[derive(Default)]
 struct Session {
@@ -133,8 +130,7 @@ impl Station {
     pub fn has_room(&self) -> bool {
         // In turns, all that one turn will carry must gather while the far end has its own.
         let turn = self.turns.as_ref().map_or(Duration::ZERO, Turns::longest_turn);
-        let rung = self.fixed.or(self.session.advice).unwrap_or(self.settings.ladder[0]);
-        let bytes_per_second = rung.capacity as f64 / self.settings.frame.as_secs_f64();
+        let bytes_per_second = self.bytes_per_second();
         let gathered =
             if self.settings.queue.is_none() { turn.as_secs_f64() * bytes_per_second } else { 0.0 };
         let limit = queue_bytes(self.settings.queue, bytes_per_second) + gathered as usize;
@@ -145,7 +141,7 @@ impl Station {
     pub fn offer(&mut self, now: Duration, packet: &[u8]) -> bool {
         let is_taken = self.has_room() && packet.len() <= MAX_DATAGRAM_BYTES;
         if is_taken {
-            self.outbox.push(now, packet);
+            self.outbox.push(now, packet, self.bytes_per_second());
         }
         self.counts.packets_refused += u64::from(!is_taken);
         is_taken
@@ -154,6 +150,11 @@ impl Station {
     /// Whether a frame that is not the link's own, such as a call sign, may be sent now.
     pub fn is_frequency_free(&self, now: Duration) -> bool {
         self.turns.as_ref().is_none_or(|turns| turns.is_free(now))
+    }
+
+    fn bytes_per_second(&self) -> f64 {
+        let rung = self.fixed.or(self.session.advice).unwrap_or(self.settings.ladder[0]);
+        rung.capacity as f64 / self.settings.frame.as_secs_f64()
     }
 
     /// How long an answer may take.

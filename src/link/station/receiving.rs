@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use super::{FAILURES_OF_A_DROP, LIFETIME, OPENING_CALLS, Station};
+use super::{LIFETIME, OPENING_CALLS, Station};
 use crate::link::inbox::OutOfStep;
 use crate::link::message::{Acknowledgement, Greeting, Message};
 use crate::link::settings::Rung;
 use crate::modem::{Header, PayloadKind};
 
 /// The time over which the channel is judged, in full duplex. It is at least so many frames.
-const CHANNEL_MEMORY: Duration = Duration::from_millis(40);
+const CHANNEL_MEMORY: Duration = Duration::from_millis(25);
 const LEAST_MEMORY_FRAMES: u32 = 8;
 /// A header whose payload failed is believed only this far ahead of the last good frame.
 const BELIEVED_AHEAD: u16 = 512;
@@ -132,11 +132,7 @@ impl Station {
         let memory = memory.max(LEAST_MEMORY_FRAMES * self.settings.frame);
         let failures = &mut self.session.failures_in_a_row;
         *failures = if decoded { 0 } else { failures.saturating_add(1) };
-        let has_dropped = self.turns.is_none() && *failures >= FAILURES_OF_A_DROP;
         self.adviser.observe(now, memory, header, snr_db, decoded);
-        if has_dropped {
-            self.adviser.forget_the_past(snr_db);
-        }
     }
 
     fn take_message(

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{ACKNOWLEDGEMENT_FRAMES, FAILURES_OF_A_DROP, LIFETIME, LIFETIME_TIMEOUTS, Station};
+use super::{ACKNOWLEDGEMENT_FRAMES, LIFETIME, LIFETIME_TIMEOUTS, Station};
 use crate::link::message::Writer;
 use crate::link::settings::Rung;
 use crate::link::turns::Permit;
@@ -12,11 +12,13 @@ use crate::modem::{Header, PayloadKind};
 const ROUTINE_FRAMES: u32 = 2 * ACKNOWLEDGEMENT_FRAMES;
 /// Repeats cannot carry a new acknowledgement, so they make way for one after so many frames.
 const OVERDUE_FRAMES: u32 = 16;
-/// After so many lifetimes, a packet is dropped even from a link that crawls on.
+/// So many lifetimes after it was due, a packet is dropped even from a link that crawls on.
 const MOST_LIFETIMES: u32 = 4;
 /// A partner that has missed this many polls in a row is forgotten, long before it could no longer
 /// tell a new sequence number from an old one.
 const MOST_UNHEARD_POLLS: u64 = 1 << 12;
+/// After so many of the partner's frames fail in a row, ours probably fail too.
+const FAILURES_OF_A_DROP: u32 = 6;
 /// Two copies of a frame give 3 dB, which is worth about this factor in payload size. A frame of a
 /// scheme that is faster than that, compared with today's, is not repeated as it was.
 const COMBINING_REACH: f64 = 1.6;
@@ -91,11 +93,11 @@ impl Station {
     /// Drops the packets that have waited too long, and a partner that is long gone.
     fn expire(&mut self, now: Duration) {
         let lifetime = LIFETIME.max(LIFETIME_TIMEOUTS * self.timeout());
-        let longest = MOST_LIFETIMES * lifetime;
         let is_stalled = now.saturating_sub(self.progressed_at) > lifetime;
-        let age =
-            if is_stalled { lifetime } else { longest + self.settings.queue.unwrap_or_default() };
-        self.counts.packets_expired += self.outbox.drop_older_than(now.saturating_sub(age));
+        self.counts.packets_expired += match is_stalled {
+            true => self.outbox.drop_older_than(now.saturating_sub(lifetime)),
+            false => self.outbox.drop_due_before(now.saturating_sub(MOST_LIFETIMES * lifetime)),
+        };
         if self.pairing.has_partner() && self.session.unheard_polls > MOST_UNHEARD_POLLS {
             self.part(now);
         }
@@ -166,7 +168,11 @@ impl Station {
         acknowledges: bool,
         payload: &mut Vec<u8>,
     ) -> Header {
-        let mut writer = Writer::new(payload, advised.capacity, self.pairing.own_tag());
+        // After a drop the advice is a first guess, and a second loss would double the stall.
+        let is_cautious = self.fixed.is_none() && self.outbox.is_ready_holding_up();
+        let most = advised.capacity as f64 / if is_cautious { COMBINING_REACH } else { 1.0 };
+        let room = (most as usize).max(self.settings.ladder[0].capacity);
+        let mut writer = Writer::new(payload, room, self.pairing.own_tag());
         self.write_control(now, acknowledges, &mut writer);
         let filled = self.outbox.fill(&mut writer);
         // Every frame takes the same time, so a short payload may as well go in a sturdier scheme.

@@ -62,6 +62,19 @@ fn the_longest_packet_arrives_and_a_longer_one_is_refused() {
 }
 
 #[test]
+fn a_long_queue_on_a_poor_link_is_no_outage() {
+    let (mut air, mut patient) = (Air::new(8), settings(FIXED, PIPE));
+    patient.queue = Some(std::time::Duration::from_secs(20));
+    air.add(patient, PIPE, Traffic::Flood(1500));
+    air.add(settings(FIXED, PIPE), PIPE, Traffic::None);
+    air.loss = 0.5;
+    air.run(1.0);
+    air.nodes[0].traffic = Traffic::None;
+    air.run(45.0);
+    air.assert_everything_arrives();
+}
+
+#[test]
 fn sequence_numbers_wrap() {
     let mut air = Air::pair(3, FIXED, PIPE, [Traffic::Flood(1500); 2]);
     air.loss = 0.1;
