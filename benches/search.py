@@ -25,7 +25,7 @@ NEEDS_DB = {"qpsk-1/2": (1.0, 4.0), "qpsk-1/3": (-1.0, 2.0), "qpsk-0.13": (-5.0,
 
 
 def otfs(arguments: str, given: bytes = b"") -> subprocess.CompletedProcess[bytes]:
-    command = [PROGRAM, *arguments.split()]
+    command = [str(PROGRAM), *arguments.split()]
     return subprocess.run(command, cwd=FOLDER, input=given, capture_output=True, check=False)
 
 
