@@ -13,7 +13,7 @@ const CODED_BITS: std::ops::RangeInclusive<usize> = 256..=1 << 22;
 /// let mut code = otfs::Ldpc::new(1000, (1, 2))?;
 /// let message = vec![0xA5; code.message_bytes()];
 /// let mut llrs: Vec<f32> = code.encode(&message)?.iter().map(|&bit| [4.0, -4.0][bit as usize]).collect();
-/// llrs[..200].fill(0.0);
+/// llrs.iter_mut().step_by(5).for_each(|erased| *erased = 0.0);
 /// assert_eq!(code.decode(&llrs, 20)?, Some(message));
 /// # Ok::<(), otfs::Error>(())
 /// ```
