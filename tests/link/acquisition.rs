@@ -58,15 +58,17 @@ fn bursts_arrive_without_their_first_50_microseconds() {
 
 #[test]
 fn a_burst_without_a_preamble_needs_no_samples_beyond_its_own() {
-    for profile in profiles() {
+    // The stream's number changes the header, which in one burst of eight then resembles a preamble.
+    for (profile, stream) in (0..40).flat_map(|stream| profiles().map(|it| (it, stream))) {
         let (mut samples, mut arrived) = (vec![Complex32::ZERO; 777], 0);
         Transmitter::new(&profile, Scheme::QpskHalf)
             .unwrap()
+            .with_stream(stream)
             .send_all(b"hi", &mut samples)
             .unwrap();
         samples[..777 + 400].fill(Complex32::ZERO);
         let mut receiver = Receiver::new(&profile).unwrap();
         receiver.process(&samples, |frame| arrived += usize::from(frame.payload() == Some(b"hi")));
-        assert_eq!(arrived, 1, "{profile:?}");
+        assert_eq!(arrived, 1, "stream {stream} of {profile:?}");
     }
 }

@@ -63,13 +63,23 @@ struct Guess {
     predicted: bool,
     /// Its pilots came through one edge of the band only.
     lopsided: bool,
+    /// Its preamble is so faint that it may be chance.
+    faint: bool,
 }
 
 impl Guess {
     /// A guess that a search has led to.
     fn new(position: i64, rough: Carrier, swapped: bool) -> Self {
         let radians_per_sample = rough.radians_per_sample;
-        Self { position, radians_per_sample, rough, swapped, predicted: false, lopsided: false }
+        Self {
+            position,
+            radians_per_sample,
+            rough,
+            swapped,
+            predicted: false,
+            lopsided: false,
+            faint: false,
+        }
     }
 }
 
@@ -127,7 +137,8 @@ impl Synchroniser {
     pub fn push(&mut self, samples: &[Complex32]) {
         // The search by pilots may find a frame only once it has passed, but none before the last.
         let earliest = self.search_position - self.layout.frame_samples() as i64;
-        let needed = self.occupied_until.clamp(earliest, self.search_position);
+        let next = self.guesses.last().map_or(i64::MAX, |guess| guess.position);
+        let needed = self.occupied_until.clamp(earliest, self.search_position).min(next);
         self.antennas.push(samples, needed - 2 * BLOCK as i64);
     }
 
@@ -155,7 +166,7 @@ impl Synchroniser {
     /// Fills `frame` with the next frame, or returns false if more samples are needed.
     pub fn next(&mut self, frame: &mut SyncedFrame) -> bool {
         loop {
-            if let Some(&guess) = self.guesses.last() {
+            if let Some(&guess) = self.guesses.last().filter(|guess| !self.is_held_back(guess)) {
                 if !self.holds(guess.position + (self.layout.frame_samples() + self.margin) as i64)
                 {
                     return false;
@@ -178,6 +189,16 @@ impl Synchroniser {
                 return false;
             }
         }
+    }
+
+    /// Whether to search on before trying `guess`. A chance preamble may lie just inside a frame
+    /// that has lost its own, and would wait for samples that a pipe sends only with the next burst.
+    fn is_held_back(&self, guess: &Guess) -> bool {
+        let searched = self.search_position + BLOCK as i64;
+        guess.faint
+            && self.search.ample_pilots
+            && searched < guess.position + self.layout.frame_samples() as i64 / 2
+            && !(self.ended && self.search_position >= self.antennas.end())
     }
 
     fn holds(&self, end: i64) -> bool {
@@ -225,7 +246,7 @@ impl Synchroniser {
 
         let next = guess.position + self.layout.frame_samples() as i64;
         self.guesses.clear();
-        self.guesses.push(Guess { position: next, predicted: true, ..guess });
+        self.guesses.push(Guess { position: next, predicted: true, faint: false, ..guess });
         // Should the next frame not be there, this one may have been cut short by another.
         self.search_position =
             (guess.position + preamble).max(self.search_position - HOP as i64 + 1);

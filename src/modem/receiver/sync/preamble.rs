@@ -12,7 +12,7 @@ use num_complex::Complex32;
 use otfs_fft::FftPlanner;
 use rustfft::Fft;
 
-use super::{Carrier, parabolic_peak};
+use super::{Carrier, Guess, parabolic_peak};
 use crate::dsp::lanes::{LANES, Vector};
 use crate::dsp::shaper::Shaper;
 use crate::dsp::simd::vectorized;
@@ -42,6 +42,8 @@ const BINS: usize = 512;
 /// A cell counts for what it has above this multiple of the mean, and an offset needs this score.
 const CELL_THRESHOLD: f32 = 3.0;
 const SCORE_THRESHOLD: f32 = 9.0;
+/// Chance peaks stay below this score.
+const FAINT_SCORE: f32 = 15.0;
 /// Symbols either side of the first peak within which other paths add to the score.
 const PATH_REACH: usize = 6;
 /// The carrier offset that the preamble is searched out to: two 25 ppm radios at 3 GHz. The cost
@@ -198,8 +200,8 @@ impl OffsetSearch {
         2 * self.symbol_reach
     }
 
-    /// Where in `samples` the preamble's strongest path starts, and its carrier offset.
-    pub fn search(&mut self, samples: &[Complex32], swapped: bool) -> Option<(usize, Carrier)> {
+    /// The frame whose preamble lies in `samples`, which begin at `position`.
+    pub fn search(&mut self, samples: &[Complex32], position: i64, swapped: bool) -> Option<Guess> {
         for (own, sample) in self.samples.iter_mut().zip(samples) {
             *own = if swapped { sample.conj() } else { *sample };
         }
@@ -231,10 +233,9 @@ impl OffsetSearch {
             + parabolic_peak([-1, 0, 1].map(|step| self.scores[bin.wrapping_add_signed(step)]));
         // The Cramér-Rao bound for a tone is 6 / (SNR · length²); this estimate is some 3 dB off it.
         let variance = 12.0 / (f64::from(score) * (self.conjugate.len() as f64).powi(2));
-        (score > SCORE_THRESHOLD).then_some((
-            2 * delay,
-            Carrier { radians_per_sample: TAU * bins / (2 * BINS) as f64, variance },
-        ))
+        let carrier = Carrier { radians_per_sample: TAU * bins / (2 * BINS) as f64, variance };
+        let guess = Guess::new(position + 2 * delay as i64, carrier, swapped);
+        (score > SCORE_THRESHOLD).then_some(Guess { faint: score < FAINT_SCORE, ..guess })
     }
 }
 

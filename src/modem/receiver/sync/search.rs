@@ -33,7 +33,7 @@ pub(super) struct Search {
     streams: Vec<Stream>,
     /// The pilots can be trusted to find a frame by themselves, at a small part of the preamble's
     /// cost, and to notice if I and Q change places.
-    ample_pilots: bool,
+    pub ample_pilots: bool,
     candidates: Vec<Candidate>,
 }
 
@@ -140,10 +140,8 @@ impl Search {
             self.chirps.search(&stretch[LEAD..], orders, &mut self.candidates);
             for &Candidate { lag, swapped, .. } in &self.candidates {
                 let start = LEAD + lag - self.offsets.lead();
-                if let Some((offset, carrier)) = self.offsets.search(&stretch[start..], swapped) {
-                    let position = position + (start + offset) as i64 - LEAD as i64;
-                    guesses.push(Guess::new(position, carrier, swapped));
-                }
+                let position = position + start as i64 - LEAD as i64;
+                guesses.extend(self.offsets.search(&stretch[start..], position, swapped));
             }
         }
     }
