@@ -82,7 +82,8 @@ fn s_tmp_copes_with_flat_fading_where_all_interference_is_within_a_row() {
 fn the_strongest_path_need_not_be_the_first() {
     let file = tempfile::Builder::new().suffix(".toml").tempfile().unwrap();
     std::fs::write(&file, "delays_us = [0, 2.2, 5]\npowers_db = [-8, -12, 0]").unwrap();
-    let sent = Transmission::new(&Profile::paper(), Scheme::Qam16ThreeQuarters, 10, None);
+    let sent = Transmission::new(&Profile::paper(), Scheme::Qam16ThreeQuarters, 100, None);
+    // In about one frame of a hundred, the first path fades out of the pilots' sight.
     assert_eq!(share(&sent, Ep, file.path().to_str().unwrap(), 1111.0, 28.0), 1.0);
 }
 

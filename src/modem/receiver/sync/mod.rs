@@ -10,6 +10,7 @@ mod frame;
 mod pilot_search;
 mod pilots;
 mod preamble;
+mod precursor;
 mod referee;
 mod search;
 
@@ -20,8 +21,9 @@ use num_complex::Complex32;
 
 pub(crate) use self::frame::SyncedFrame;
 pub(super) use self::frame::{AntennaSamples, FrameSamples};
-use self::pilots::PilotCheck;
+use self::pilots::{Fix, PilotCheck};
 use self::preamble::{BLOCK, HOP};
+use self::precursor::Precursor;
 use self::referee::Referee;
 use self::search::Search;
 use super::InterferenceSum;
@@ -65,6 +67,7 @@ struct Guess {
     lopsided: bool,
     /// Its preamble is so faint that it may be chance.
     faint: bool,
+    precursor: Precursor,
 }
 
 impl Guess {
@@ -79,6 +82,7 @@ impl Guess {
             predicted: false,
             lopsided: false,
             faint: false,
+            precursor: Precursor::seen(0),
         }
     }
 }
@@ -280,7 +284,8 @@ impl Synchroniser {
         self.sampler.sample_antennas(version, prefix - period, guess.radians_per_sample, branches);
         let suspect =
             guess.predicted || guess.position + (self.margin as i64) < self.occupied_until;
-        let fix = self.pilots.check(&self.layout.pilot_blocks, suspect)?;
+        let earlier = guess.predicted.then_some(guess.precursor);
+        let fix = self.pilots.check(&self.layout.pilot_blocks, suspect, earlier)?;
         let rough = merge(&guess, fix.carrier)?;
         let slot = 2.0 * profile.delay_bins as f64;
         let exact = guess.radians_per_sample + fix.radians_per_slot / slot;
@@ -289,7 +294,8 @@ impl Synchroniser {
         (version.prefix_start, version.radians_per_sample) =
             (prefix + fix.window_start, radians_per_sample);
         let position = guess.position + fix.strongest_path.round() as i64;
-        Some(Guess { position, radians_per_sample, rough, lopsided: fix.lopsided, ..guess })
+        let Fix { lopsided, precursor, .. } = fix;
+        Some(Guess { position, radians_per_sample, rough, lopsided, precursor, ..guess })
     }
 }
 

@@ -19,6 +19,7 @@ use num_complex::Complex32;
 use super::correlator::{Correlator, Halves};
 use super::doppler_band::DopplerBand;
 use super::preamble::strongest;
+use super::precursor::Precursor;
 use super::{Carrier, parabolic_peak};
 use crate::dsp::lanes::{LANES, Lanes, Reals, Vector, dot};
 use crate::dsp::phasor;
@@ -37,6 +38,8 @@ const CONFIRMATION: f32 = 7.0;
 const AMPLE_CONFIRMATION: (usize, f32) = (384, 9.5);
 /// Deviations from which a delay counts as a path when placing the window.
 const SIGNIFICANCE: f32 = 2.6;
+/// Deviations from which it is remembered for later frames. Chance does not reach this.
+const CERTAINTY: f32 = 4.5;
 /// How well the two periods of a pilot block must agree. One period early or late, only one is there.
 const LEAST_AGREEMENT: f32 = 0.5;
 
@@ -67,6 +70,7 @@ pub(super) struct Fix {
     pub strongest_path: f64,
     /// Where the first tap of the delay window belongs.
     pub window_start: f64,
+    pub precursor: Precursor,
     /// What is left of the carrier offset: roughly, and exactly but only modulo the slot rate.
     pub carrier: Carrier,
     pub radians_per_slot: f64,
@@ -132,8 +136,14 @@ impl PilotCheck {
         }
     }
 
-    /// `suspect` says that a frame may be close by, a whole number of slots away.
-    pub fn check(&mut self, pilots: &Grid, suspect: bool) -> Option<Fix> {
+    /// `suspect` says that a frame may be close by, a whole number of slots away. `earlier`
+    /// is the precursor of the frame before, if this one follows another.
+    pub fn check(
+        &mut self,
+        pilots: &Grid,
+        suspect: bool,
+        earlier: Option<Precursor>,
+    ) -> Option<Fix> {
         if let [first, _, second, _] = &self.branches[..] {
             // If an interferer is the strongest signal, this nulls it in the second antenna.
             Covariance::of_lanes(first.lanes(), second.lanes())
@@ -181,7 +191,10 @@ impl PilotCheck {
         let lag_zero = parabolic_peak([before, strength, after].map(f32::sqrt)) - period;
         let pairs = (blocks - 1.0) * self.antennas() as f32;
         let deviation = noise * pairs.sqrt() * if long_slots { AGREEMENT_NOISE } else { 1.0 };
-        let first = self.place_window(SIGNIFICANCE * deviation, peak);
+        let first = self.place_window(SIGNIFICANCE * deviation, peak, earlier);
+        let is_certain = |lag: &usize| self.profile[*lag] > CERTAINTY * deviation;
+        let earliest = (first.max(0) as usize..peak).find(is_certain).unwrap_or(peak);
+        let seen = Precursor::seen(peak - earliest);
         let over_paths = |values: &[Complex32]| -> Complex32 {
             let is_path = |lag: &usize| *lag == peak || self.profile[*lag] > 0.0;
             (0..lags).filter(is_path).map(|lag| values[lag]).sum()
@@ -192,6 +205,8 @@ impl PilotCheck {
             lopsided: turn.arg().abs() > LOPSIDED_RADIANS,
             strongest_path: lag_zero + 2.0 * peak as f64,
             window_start: lag_zero + 2.0 * first as f64,
+            precursor: earlier
+                .map_or(seen, |it| it.after(peak as isize - self.window as isize, seen)),
             carrier: Carrier {
                 radians_per_sample: f64::from(agreement.arg()) / period,
                 variance: 2.0 * f64::from(noise / self.power((coherence, agreement)).max(strength))
@@ -306,7 +321,7 @@ impl PilotCheck {
     }
 
     /// The first lag of the window that loses least of the delay profile, pulse tails included.
-    fn place_window(&mut self, floor: f32, peak: usize) -> isize {
+    fn place_window(&mut self, floor: f32, peak: usize, earlier: Option<Precursor>) -> isize {
         let (window, lags) = (self.window, self.profile.len());
         for lag in 0..lags {
             let own = self.power_at(lag);
@@ -316,9 +331,15 @@ impl PilotCheck {
                 own > floor && ![lag.wrapping_sub(window), lag + window].iter().any(is_alias);
             self.profile[lag] = if is_path { own } else { 0.0 };
         }
+        // Unseen, the precursor has less than the floor, and so gives way to any path that shows.
+        let faded_loss = |first: isize| {
+            let lag = |precursor: Precursor| window as isize - precursor.lead as isize;
+            earlier.map_or(0.0, |precursor| floor / 2.0 * self.tap_loss(lag(precursor) - first))
+        };
         let loss = |first: isize| -> f32 {
             let paths = self.profile.iter().enumerate().filter(|(_, power)| **power > 0.0);
-            paths.map(|(lag, power)| power * self.tap_loss(lag as isize - first)).sum()
+            paths.map(|(lag, power)| power * self.tap_loss(lag as isize - first)).sum::<f32>()
+                + faded_loss(first)
         };
         let earliest = peak as isize + 1 - window as isize;
         earliest + strongest(0..window, |shift| -loss(earliest + shift as isize)) as isize
