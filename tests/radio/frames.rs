@@ -66,7 +66,10 @@ fn a_lead_in_wakes_a_slow_amplifier_before_each_burst_and_costs_no_frame() {
         for sample in &mut air {
             idle = if sample.norm() > 0.1 { 0 } else { idle + 1 };
             driven = if idle > 150 { 0 } else { driven + 1 };
-            *sample *= f32::from(driven > WAKING);
+            if driven <= WAKING {
+                // Multiplying by zero would keep the signs, from which the search can decode.
+                *sample = otfs::Complex32::ZERO;
+            }
         }
         bench.write("late.cf32", bytemuck::cast_slice(&air));
         let status = if lead_in_s > 1e-3 { 0 } else { 3 };
