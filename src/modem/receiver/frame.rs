@@ -83,8 +83,8 @@ impl Frame {
         // The matched filter passes 1 - rolloff / 4 of the signal's power.
         let es_n0_db =
             |snr: f32| 10.0 * (snr / (1.0 - profile.rolloff as f32 / 4.0)).max(1e-3).log10();
-        self.snr_db = es_n0_db(powers.signal / powers.noise);
         (self.antennas, self.antenna_snr_db) = (observation.antennas(), antenna_snrs.map(es_n0_db));
+        self.snr_db = es_n0_db(powers.signal / powers.noise);
         (self.delay_spread_s, self.doppler_spread_hz) = spreads(profile, &observation.taps);
     }
 
