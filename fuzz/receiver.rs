@@ -47,13 +47,13 @@ fn apply([kind, coarse, fine, length, float @ ..]: [u8; 8], samples: &mut Vec<Co
     let end = samples.len().min(start + 1 + samples.len() * usize::from(length).pow(2) / (1 << 16));
     let value = f32::from_le_bytes(float);
     let turn = |index: usize| Complex32::cis(f32::from(float[0]) * index as f32 / 40.0);
-    let stretch = samples[start..end].iter_mut().enumerate();
+    let stretch = samples[start..end].iter_mut();
     match kind % 7 {
-        0 => stretch.for_each(|(_, sample)| *sample = Complex32::new(value, -value)),
-        1 => stretch.for_each(|(_, sample)| *sample *= value),
-        2 => stretch.for_each(|(index, sample)| *sample += turn(index) * value),
-        3 => stretch.for_each(|(index, sample)| *sample *= turn(index)),
-        4 => stretch.for_each(|(_, sample)| *sample = sample.conj()),
+        0 => stretch.for_each(|sample| *sample = Complex32::new(value, -value)),
+        1 => stretch.for_each(|sample| *sample *= value),
+        2 => stretch.enumerate().for_each(|(index, sample)| *sample += turn(index) * value),
+        3 => stretch.enumerate().for_each(|(index, sample)| *sample *= turn(index)),
+        4 => stretch.for_each(|sample| *sample = sample.conj()),
         5 => drop(samples.drain(start..end)),
         _ if samples.len() < 1 << 17 => samples.extend_from_within(start..end),
         _ => {}
