@@ -38,9 +38,9 @@ measure "s-tmp, 15 dB, one core" 0
 record 10000000 paper qpsk-1/2 --snr 15
 measure "s-tmp, 15 dB, ten times as long" 0,1
 record 1000000 paper qpsk-1/2 --snr -40
-measure "noise and DC" 0,1
+measure "noise and DC" 0,1 --no-search
 "$otfs" tone --out air.cs8 2>/dev/null
-measure "a steady tone" 0,1
+measure "a steady tone" 0,1 --no-search
 
 record 10000000 wide 16qam-3/4 --model epa --snr 30
 measure "wide, 16qam-3/4, epa, 30 dB" 0,1
