@@ -2,16 +2,17 @@
 
 /// Rounds beyond the detector's own for a frame that keeps improving.
 const EXTRA_ROUNDS: usize = 17;
-/// LDPC iterations per round. The decoder carries on from round to round. Codes below this rate
-/// converge more slowly, and get half as many again.
+/// LDPC iterations per round. The decoder carries on from round to round.
 const ITERATIONS: usize = 8;
+/// Codes below this rate converge more slowly, so they get more iterations, rounds and stalls.
 const LOW_RATE: f32 = 0.45;
 /// A round has stalled if at its pace the soft bits would need this many more to hold the message,
 /// or if it adds less than this share of the message.
 const PATIENCE_ROUNDS: f32 = 8.0;
 const LEAST_GAIN: f32 = 0.005;
-/// A frame whose soft bits do hold the message gets one more.
 const MOST_STALLS: usize = 3;
+/// From this margin on, the soft bits do hold the message, and the frame may stall for longer.
+const PROMISING: f32 = 1.05;
 
 /// How hard to try. A live receiver lowers it when it falls behind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,16 +46,22 @@ pub(super) struct Budget {
     rounds: usize,
     best_margin: f32,
     stalls: usize,
+    /// The further stalls that a promising frame is allowed.
+    spare_stalls: usize,
 }
 
 impl Budget {
     pub fn new(effort: Effort, detector_rounds: usize, code_rate: f32) -> Self {
+        let (iterations, extra_rounds, spare_stalls) = if code_rate < LOW_RATE {
+            (ITERATIONS * 3 / 2, 2 * EXTRA_ROUNDS, 6)
+        } else {
+            (ITERATIONS, EXTRA_ROUNDS, 1)
+        };
         let most_rounds = match effort {
             Effort::Least => 1,
             Effort::Plain => detector_rounds,
-            Effort::Full => detector_rounds + EXTRA_ROUNDS,
+            Effort::Full => detector_rounds + extra_rounds,
         };
-        let iterations = if code_rate < LOW_RATE { ITERATIONS * 3 / 2 } else { ITERATIONS };
         Self {
             effort,
             most_rounds,
@@ -64,6 +71,7 @@ impl Budget {
             rounds: 0,
             best_margin: 0.0,
             stalls: 0,
+            spare_stalls,
         }
     }
 
@@ -84,7 +92,7 @@ impl Budget {
         self.rounds += 1;
         if self.rounds == 1 && margin < self.hopeless
             || self.rounds >= self.most_rounds
-            || self.stalls >= MOST_STALLS + usize::from(margin > 1.05)
+            || self.stalls >= MOST_STALLS + if margin > PROMISING { self.spare_stalls } else { 0 }
         {
             Step::GiveUp
         } else if self.effort == Effort::Full && (self.cleaned || self.rounds.is_multiple_of(2)) {
@@ -112,6 +120,15 @@ mod tests {
         assert_eq!(steps(Effort::Plain, 0.95, 0.01), [Step::Detect, Step::Detect]);
         assert_eq!(steps(Effort::Full, 0.39, 0.1), []);
         assert_eq!(steps(Effort::Least, 0.95, 0.01), []);
+    }
+
+    #[test]
+    fn a_low_rate_code_may_stall_for_longer_once_its_soft_bits_hold_the_message() {
+        let rounds = |code_rate, margin| {
+            let mut budget = Budget::new(Effort::Full, 3, code_rate);
+            (1..).find(|_| budget.after_failure(margin) == Step::GiveUp).unwrap()
+        };
+        assert_eq!([rounds(0.3, 1.1), rounds(0.5, 1.1), rounds(0.3, 0.9)], [10, 5, 4]);
     }
 
     #[test]
