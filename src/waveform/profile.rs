@@ -122,7 +122,7 @@ impl Profile {
             delay_bins,
             doppler_bins: 32,
             spacing_hz: symbol_rate_hz / delay_bins as f64,
-            rolloff: 0.11,
+            rolloff: 0.08,
             delay_window,
             detector: "ep".into(),
             air_format: 2,

@@ -127,7 +127,7 @@ fn spill_and_peak_db(samples: &[Complex32], width_hz: f64) -> (f32, f32) {
 }
 
 #[test]
-fn lower_peaks_cost_no_bandwidth() {
+fn the_spill_beyond_the_band_is_50_db_down_and_lower_peaks_add_none() {
     let measure = |reduced: bool| {
         let transmitter = Transmitter::for_bitrate(&Profile::dense(), 2.6e6).unwrap();
         let (mut transmitter, mut samples) =
@@ -136,6 +136,6 @@ fn lower_peaks_cost_no_bandwidth() {
         spill_and_peak_db(&samples, 2.7e6)
     };
     let (plain, reduced) = (measure(false), measure(true));
-    assert!(plain.0 < 1e-3 && reduced.0 < 1e-3, "{plain:?}, {reduced:?}");
+    assert!(plain.0 < 1e-5 && reduced.0 < 1e-5, "{plain:?}, {reduced:?}");
     assert!(reduced.1 < plain.1 - 2.4, "{plain:?}, {reduced:?}");
 }

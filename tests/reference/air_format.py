@@ -48,7 +48,7 @@ class Profile:
         return self.m - (2 * self.window - 1) - self.header_rows(scheme)
 
 
-DENSE = Profile(m=448, window=32, rolloff=0.11)
+DENSE = Profile(m=448, window=32, rolloff=0.08)
 
 
 def sequence() -> Bits:
@@ -164,7 +164,7 @@ def frame(profile: Profile, scheme: int, number: int, last: bool, payload: bytes
 
 
 def shape(profile: Profile, symbols: Samples) -> Samples:
-    reach = 2 * round(3.2 / profile.rolloff)
+    reach = 2 * min(max(round(3.2 / profile.rolloff), 6), 32)
     t, b = np.arange(-reach, reach + 1) / 2 + 1e-9, profile.rolloff
     numerator = np.sin(np.pi * t * (1 - b)) + 4 * b * t * np.cos(np.pi * t * (1 + b))
     pulse = numerator / (np.pi * t * (1 - (4 * b * t) ** 2))
@@ -182,9 +182,9 @@ def check(program: str) -> None:
         (Profile(), "paper", range(7)),
         (Profile(m=256, window=32), "wide", range(7)),
         (Profile(m=101, n=21, window=13), "odd.toml", range(7)),
-        (Profile(m=216, window=20, rolloff=0.11), "dense-narrow", [1, *second]),
+        (Profile(m=216, window=20, rolloff=0.08), "dense-narrow", [1, *second]),
         (DENSE, "dense", [16, 18, 19]),
-        (Profile(m=500, window=44, rolloff=0.11), "dense-wide", [17]),
+        (Profile(m=500, window=44, rolloff=0.08), "dense-wide", [17]),
         (Profile(m=512, window=32), "widest", [0]),
     ):
         for scheme in schemes:
