@@ -11,6 +11,7 @@ use crate::{Desk, random_bytes};
 
 const FEND: u8 = 0xC0;
 const FESC: u8 = 0xDB;
+const PATIENCE: Duration = Duration::from_secs(60);
 
 /// A data frame for port 0.
 fn kiss(packet: &[u8]) -> Vec<u8> {
@@ -51,7 +52,7 @@ impl End {
         messages.read_line(&mut line).unwrap();
         let address = line.strip_prefix("link up on ").and_then(|it| it.split(": ").next());
         let client = TcpStream::connect(address.unwrap_or_else(|| panic!("{line}"))).unwrap();
-        client.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        client.set_read_timeout(Some(PATIENCE)).unwrap();
         Self { child, messages, client }
     }
 
@@ -67,8 +68,16 @@ impl End {
     }
 
     fn await_message(&mut self, text: &str) {
-        let mut lines = (&mut self.messages).lines();
-        assert!(lines.any(|line| line.unwrap().contains(text)), "it never said: {text}");
+        let (mut lines, child) = ((&mut self.messages).lines(), &mut self.child);
+        let (done, waiting) = std::sync::mpsc::channel();
+        let is_said = std::thread::scope(|scope| {
+            // A pipe has no read timeout, but ends with its writer.
+            scope.spawn(move || waiting.recv_timeout(PATIENCE).or_else(|_| child.kill()));
+            let is_said = lines.any(|line| line.unwrap().contains(text));
+            let _ = done.send(());
+            is_said
+        });
+        assert!(is_said, "it never said: {text}");
     }
 
     /// Stops it as Ctrl-C does, and gives its exit status and what else it said.

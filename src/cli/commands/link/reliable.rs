@@ -245,12 +245,8 @@ impl Monitor {
     /// Prints any news, and gives a line for each direction.
     fn describe(&mut self, now: Duration, counts: Counts) -> Vec<String> {
         let latest = self.history.back().map_or_else(Counts::default, |it| it.1);
-        if counts.pairings > latest.pairings {
-            say(if latest.pairings == 0 {
-                "the far end answers"
-            } else {
-                "the far end has started again"
-            });
+        for pairing in latest.pairings..counts.pairings {
+            say(if pairing == 0 { "the far end answers" } else { "the far end has started again" });
         }
         if counts.other_names > 0 && latest.other_names == 0 && counts.pairings == 0 {
             say(
