@@ -65,12 +65,12 @@ fn a_bitrate_gets_the_sturdiest_scheme_that_carries_it() {
 }
 
 #[test]
-fn lone_headers_hold_two_db_below_the_sturdiest_scheme() {
-    let sent = at_bitrate(0.5e6, 10, Some(20_000));
+fn lone_headers_hold_two_db_below_the_sturdiest_rates_limit() {
+    let sent = at_bitrate(0.5e6, 20, Some(20_000));
     let heard =
-        (0..3).flat_map(|seed| sent.through("tu6", 1111.0, -4.5 - BAND_DB, seed).frames(Ep));
+        (0..3).flat_map(|seed| sent.through("tu6", 1111.0, -2.0 - 2.0 - BAND_DB, seed).frames(Ep));
     let headers = heard.filter(|frame| frame.header.is_some()).count();
-    assert!(headers >= 27, "{headers}");
+    assert!(headers >= 54, "{headers}");
 }
 
 #[test]

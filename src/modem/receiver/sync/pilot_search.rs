@@ -24,24 +24,38 @@ use crate::dsp::phasor;
 use crate::dsp::simd::vectorized;
 use crate::modem::Layout;
 
-/// The most slots that are compared, and the fewest pairs of them that can identify a frame.
-const MOST_SLOTS: usize = 24;
+/// The fewest pairs of slots that can identify a frame.
 const LEAST_PAIRS: usize = 4;
 /// The sum over slots forgets by this factor per slot.
 const FORGETTING: f32 = 15.0 / 16.0;
 /// The peak is looked for after at least this many new slots.
 const SLOTS_PER_LOOK: usize = 2;
-/// Both peaks must have this many times the power that noise gives them on average.
-const REPEAT_THRESHOLD: f32 = 13.0;
-const PATTERN_THRESHOLD: f32 = 13.0;
 /// A first look moves the window by this many samples at a time, and may find this share of a peak.
 const GROUP: usize = 8;
 const ROUGH_SHARE: f32 = 0.7;
 /// The largest carrier offset, in symbol rates. Beyond it the signal leaves the sampled band.
 const MOST_OFFSET: f64 = 0.45;
 
+/// How hard the search looks.
+#[derive(Clone, Copy)]
+struct Sensitivity {
+    /// The most slots that are compared.
+    slots: usize,
+    /// Each peak must have this many times the power that noise gives it on average.
+    repeat: f32,
+    pattern: f32,
+}
+
+impl Sensitivity {
+    const USUAL: Self = Self { slots: 24, repeat: 13.0, pattern: 13.0 };
+    /// Long slots have less in common, and their schemes work in more noise. Any lower, and LTE
+    /// passes for a frame.
+    const LONG_SLOTS: Self = Self { slots: 32, repeat: 9.0, pattern: 10.0 };
+}
+
 pub(super) struct PilotSearch {
     layout: Arc<Layout>,
+    sensitivity: Sensitivity,
     /// In samples: one period of the pilots, and one slot.
     period: usize,
     slot: usize,
@@ -79,7 +93,12 @@ impl PilotSearch {
     pub fn new(layout: &Arc<Layout>) -> Self {
         let profile = &layout.profile;
         let (window, slot) = (profile.delay_window, 2 * profile.delay_bins);
-        let (period, slots) = (2 * window, MOST_SLOTS.min(profile.doppler_bins));
+        let sensitivity = if super::has_long_slots(profile) {
+            Sensitivity::LONG_SLOTS
+        } else {
+            Sensitivity::USUAL
+        };
+        let (period, slots) = (2 * window, sensitivity.slots.min(profile.doppler_bins));
         let mut planner = FftPlanner::new();
         let (over_period, over_shifts) =
             (planner.plan_fft_forward(period), planner.plan_fft_inverse(window));
@@ -87,6 +106,7 @@ impl PilotSearch {
             over_period.get_inplace_scratch_len().max(over_shifts.get_inplace_scratch_len());
         Self {
             layout: Arc::clone(layout),
+            sensitivity,
             period,
             slot,
             slots,
@@ -156,7 +176,7 @@ impl PilotSearch {
         self.group_sums.clear();
         self.group_sums.extend(groups.iter().map(|group| add(group) - mean * GROUP as f32));
         self.group_sums.extend_from_within(..count - 1);
-        let least = ROUGH_SHARE * REPEAT_THRESHOLD * (count * GROUP) as f32 * variance;
+        let least = ROUGH_SHARE * self.sensitivity.repeat * (count * GROUP) as f32 * variance;
         self.group_sums.windows(count).any(|sums| sums.iter().sum::<Complex32>().norm_sqr() > least)
     }
 
@@ -185,7 +205,7 @@ impl PilotSearch {
             radians_per_sample: f64::from(best.1.arg()) / self.period as f64,
             variance: 2.0 / (f64::from(score) * (self.period as f64).powi(2)),
         };
-        (score > REPEAT_THRESHOLD)
+        (score > self.sensitivity.repeat)
             .then_some(((self.place + self.slot - best.0) % self.slot, carrier))
     }
 
@@ -256,7 +276,7 @@ impl PilotSearch {
                 }
             }
         }
-        (best.score > PATTERN_THRESHOLD).then_some(best)
+        (best.score > self.sensitivity.pattern).then_some(best)
     }
 }
 
