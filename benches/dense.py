@@ -129,7 +129,7 @@ def channels() -> None:
 
 def leakage_db(sent: bytes, amplifier: str) -> float:
     """The power in the worse of the two adjacent channels, over that in our own."""
-    amplified = otfs(f"channel - - --profile dense --rate {OVERSAMPLED_HZ} --model awgn {amplifier}", sent).stdout
+    amplified = otfs(f"channel - - --profile dense --rate {OVERSAMPLED_HZ} --model awgn --snr none {amplifier}", sent).stdout
     samples, size = np.frombuffer(amplified, np.complex64), 4096
     blocks = samples[: len(samples) // size * size].reshape(-1, size) * np.blackman(size)
     spectrum = (np.abs(np.fft.fft(blocks)) ** 2).sum(axis=0)
