@@ -89,7 +89,7 @@ def rates() -> None:
         sent, faded = Path(scratch, "sent.cs16"), Path(scratch, "faded.cs8")
         otfs(f"tx - --profile dense --bitrate {rate} --out {sent}", bytes(int(float(rate[:-1]) * 1e6 / 8 * 1.2)))
         runs = []
-        for seed in range(5):
+        for seed in range(20):
             otfs(f"channel {sent} {faded} --profile dense {CHEAP} --snr={snr_db - BAND_DB} --seed {seed}")
             runs.append(summary(f"rx {faded} --out {scratch}/bytes"))
         frames = summary(f"rx {sent} --out {scratch}/bytes")["frames_good"]
