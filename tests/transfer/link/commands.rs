@@ -4,8 +4,10 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::{Child, ChildStderr, Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, unbounded};
 
 use crate::{Desk, random_bytes};
 
@@ -38,7 +40,7 @@ fn desk_with_pipes() -> Desk {
 /// A running `otfs link` with one client.
 struct End {
     child: Child,
-    messages: BufReader<ChildStderr>,
+    messages: Receiver<String>,
     client: TcpStream,
 }
 
@@ -47,9 +49,10 @@ impl End {
         let mut command =
             desk.otfs(&format!("link --kiss 0 --profile narrow --detector ep {flags}"));
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
-        let (mut messages, mut line) =
-            (BufReader::new(child.stderr.take().unwrap()), String::new());
-        messages.read_line(&mut line).unwrap();
+        let (stderr, (sender, messages)) =
+            (BufReader::new(child.stderr.take().unwrap()), unbounded());
+        std::thread::spawn(move || stderr.lines().try_for_each(|line| sender.send(line.unwrap())));
+        let line = messages.recv_timeout(PATIENCE).unwrap();
         let address = line.strip_prefix("link up on ").and_then(|it| it.split(": ").next());
         let client = TcpStream::connect(address.unwrap_or_else(|| panic!("{line}"))).unwrap();
         client.set_read_timeout(Some(PATIENCE)).unwrap();
@@ -67,24 +70,17 @@ impl End {
         assert!(heard == expected);
     }
 
-    fn await_message(&mut self, text: &str) {
-        let (mut lines, child) = ((&mut self.messages).lines(), &mut self.child);
-        let (done, waiting) = std::sync::mpsc::channel();
-        let is_said = std::thread::scope(|scope| {
-            // A pipe has no read timeout, but ends with its writer.
-            scope.spawn(move || waiting.recv_timeout(PATIENCE).or_else(|_| child.kill()));
-            let is_said = lines.any(|line| line.unwrap().contains(text));
-            let _ = done.send(());
-            is_said
-        });
-        assert!(is_said, "it never said: {text}");
+    fn await_message(&self, text: &str) {
+        let deadline = Instant::now() + PATIENCE;
+        let mut lines = std::iter::from_fn(|| self.messages.recv_deadline(deadline).ok());
+        assert!(lines.any(|line| line.contains(text)), "it never said: {text}");
     }
 
     /// Stops it as Ctrl-C does, and gives its exit status and what else it said.
     fn stop(mut self) -> (i32, String) {
         let command = format!("kill -INT {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
-        let said = std::io::read_to_string(&mut self.messages).unwrap();
+        let said = self.messages.iter().collect::<Vec<_>>().join("\n");
         (self.child.wait().unwrap().code().unwrap(), said)
     }
 }
@@ -172,7 +168,7 @@ fn the_call_sign_comes_first_and_last_in_a_stream_that_keeps_real_time() {
 #[test]
 fn ends_that_do_not_match_say_why() {
     let desk = desk_with_pipes();
-    let mut a = End::start(&desk, "--in ba --out ab --reliable --link-name one");
+    let a = End::start(&desk, "--in ba --out ab --reliable --link-name one");
     let mut b = End::start(&desk, "--in ab --out ba --callsign N0CALL");
     b.send(&kiss(b"hello"));
     a.await_message("heard the call sign N0CALL");
